@@ -1,0 +1,65 @@
+package core
+
+import (
+	"context"
+	"errors"
+	"time"
+)
+
+// Errors that a [Ledger] returns, alone or wrapped.
+var (
+	// ErrNotLive says that the token is not in the ledger.
+	ErrNotLive = errors.New("otjwt: the token is not in the ledger")
+	// ErrSpent says that the counter or proof has been used before.
+	ErrSpent = errors.New("otjwt: already spent")
+	// ErrFull says that an owner already has MaxProofs proofs on record.
+	ErrFull = errors.New("otjwt: too many proofs on record")
+)
+
+// Bounds that every [Ledger] keeps.
+const (
+	// MaxEntryBytes is about the most memory that one session may take.
+	MaxEntryBytes = 1 << 20
+	// MaxProofs is the most unexpired proofs that one key or session may have.
+	MaxProofs = 1024
+)
+
+// TokenRef names one JWT⁰ in a [Ledger]. Both ids are base64url.
+type TokenRef struct{ Session, Token string }
+
+// Ledger knows which tokens are live and which of their counters are spent.
+// All servers of a deployment share one. Package storetest checks an
+// implementation.
+//
+// It is an allow-list and may lose data, but only a session's entry whole: a
+// token that is live must have every one of its spent counters. Each method is
+// atomic, takes the caller's clock as now, and returns when its context ends.
+// Any error but the three named ones becomes a 503.
+type Ledger interface {
+	// Admit makes a token live for ttl. Admitting a live token again keeps its
+	// spent counters and strikes. Past MaxEntryBytes, here or in Spend, the
+	// session's oldest tokens are dropped, even its only one.
+	Admit(ctx context.Context, now time.Time, token TokenRef, ttl time.Duration) error
+	// Spend marks a counter of a live token, or fails with ErrNotLive or
+	// ErrSpent. It never answers ErrSpent because of its own retry.
+	Spend(ctx context.Context, now time.Time, token TokenRef, stream uint64, counter uint32) error
+	// Highest returns the highest spent counter of a stream, 0 if there is
+	// none, or ErrNotLive.
+	Highest(ctx context.Context, now time.Time, token TokenRef, stream uint64) (uint32, error)
+	// Strike counts a wrong signature against a live token and drops the token
+	// at the limit-th. For any other token it does nothing and stores nothing.
+	Strike(ctx context.Context, now time.Time, token TokenRef, limit int) error
+	// Drop removes all tokens of a session. An unknown session is no error.
+	Drop(ctx context.Context, session string) error
+	// SpendProof records a login proof or a token sent to /renew or /logout for
+	// ttl, apart from the sessions' entries. It fails with ErrSpent if owner
+	// already has that proof (never because of its own retry), else with
+	// ErrFull if owner has MaxProofs of them.
+	SpendProof(ctx context.Context, now time.Time, owner, proof string, ttl time.Duration) error
+	// Count adds delta to a rate counter and returns its value and the time
+	// until it resets. A counter starts at 0, never goes below 0, and resets
+	// one window after it started.
+	Count(ctx context.Context, now time.Time, name string, delta int, window time.Duration) (count int, reset time.Duration, err error)
+	// Sweep frees what has expired, unless the ledger does that by itself.
+	Sweep(ctx context.Context, now time.Time) error
+}

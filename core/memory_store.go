@@ -1,0 +1,187 @@
+package core
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	defaultStoreBytes = 2 << 30
+	rowBytes          = 512 // about what a row's fixed fields and index entries take
+)
+
+var errStoreFull = errors.New("the memory store is full: raise the limit of NewMemoryStore, or use sqlstore")
+
+type memoryStore struct {
+	mu       sync.RWMutex
+	subjects map[string]*Records
+	// These three lead to a subject.
+	usernames, keys, sessions map[string]string
+
+	bytes, accountBytes, maxBytes int64
+	peakRows                      int
+}
+
+// NewMemoryStore returns the default [Store], which forgets everything when
+// the process ends. It refuses to grow past about maxBytes (0 means 2 GiB).
+// Accounts may take a quarter of that, so that a flood of registrations
+// leaves room for logins.
+func NewMemoryStore(maxBytes int64) Store {
+	if maxBytes <= 0 {
+		maxBytes = defaultStoreBytes
+	}
+	return &memoryStore{
+		subjects: map[string]*Records{}, maxBytes: maxBytes,
+		usernames: map[string]string{}, keys: map[string]string{}, sessions: map[string]string{},
+	}
+}
+
+func (s *memoryStore) Account(_ context.Context, username string) (AccountRecord, error) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	subject, ok := s.usernames[username]
+	if !ok {
+		return AccountRecord{}, ErrNotFound
+	}
+	return s.subjects[subject].Account.clone(), nil
+}
+
+func (s *memoryStore) Key(_ context.Context, id string) (KeyRecord, error) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	subject, ok := s.keys[id]
+	if !ok {
+		return KeyRecord{}, ErrNotFound
+	}
+	key, _ := s.subjects[subject].key(id)
+	return key.clone(), nil
+}
+
+func (s *memoryStore) Session(_ context.Context, id string) (SessionRecord, KeyRecord, error) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	subject, ok := s.sessions[id]
+	if !ok {
+		return SessionRecord{}, KeyRecord{}, ErrNotFound
+	}
+	records := s.subjects[subject]
+	session, _ := records.session(id)
+	key, _ := records.key(session.KeyID)
+	return session, key.clone(), nil
+}
+
+func (s *memoryStore) Records(_ context.Context, subject string) (Records, error) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.subjects[subject].clone(), nil
+}
+
+func (s *memoryStore) Update(_ context.Context, subject string, decide func(Records) (Change, error)) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	old := s.subjects[subject]
+	change, err := decide(old.clone())
+	if err != nil {
+		return err
+	}
+	if account := change.PutAccount; account != nil {
+		if owner, taken := s.usernames[account.Username]; taken && owner != subject {
+			return ErrUsernameTaken
+		}
+	}
+	next := old.clone()
+	next.apply(change)
+	oldTotal, oldAccount := storedBytes(old)
+	total, account := storedBytes(&next)
+	if total > oldTotal && s.bytes+total-oldTotal > s.maxBytes ||
+		account > oldAccount && s.accountBytes+account-oldAccount > s.maxBytes/4 {
+		return errStoreFull
+	}
+	s.replace(subject, &next)
+	return nil
+}
+
+// replace swaps a subject's records, and with them its index entries.
+func (s *memoryStore) replace(subject string, next *Records) {
+	if old := s.subjects[subject]; old != nil {
+		delete(s.subjects, subject)
+		s.index(old, -1, func(index map[string]string, name string) { delete(index, name) })
+	}
+	if next.Account != nil || len(next.Keys)+len(next.Sessions) > 0 {
+		s.subjects[subject] = next
+		s.index(next, +1, func(index map[string]string, name string) { index[name] = subject })
+	}
+	s.peakRows = max(s.peakRows, s.rows())
+}
+
+func (s *memoryStore) index(r *Records, sign int64, edit func(index map[string]string, name string)) {
+	if r.Account != nil {
+		edit(s.usernames, r.Account.Username)
+	}
+	for _, key := range r.Keys {
+		edit(s.keys, key.ID)
+	}
+	for _, session := range r.Sessions {
+		edit(s.sessions, session.ID)
+	}
+	total, account := storedBytes(r)
+	s.bytes += sign * total
+	s.accountBytes += sign * account
+}
+
+func (s *memoryStore) rows() int { return len(s.usernames) + len(s.keys) + len(s.sessions) }
+
+func storedBytes(r *Records) (total, account int64) {
+	if r == nil {
+		return 0, 0
+	}
+	if r.Account != nil {
+		account = int64(rowBytes + len(r.Account.Username) + len(r.Account.Profile))
+	}
+	total = account + int64(rowBytes*len(r.Sessions))
+	for _, key := range r.Keys {
+		total += int64(rowBytes + len(key.Label) + len(key.Scope) + len(key.Claims))
+	}
+	return total, account
+}
+
+func (s *memoryStore) Subjects(_ context.Context, after string, limit int) ([]string, error) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	var page []string
+	for subject, r := range s.subjects {
+		if subject <= after || r.Account == nil && len(r.Keys) == 0 {
+			continue
+		}
+		if i, _ := slices.BinarySearch(page, subject); i < limit {
+			page = slices.Insert(page, i, subject)
+			page = page[:min(len(page), limit)]
+		}
+	}
+	return page, nil
+}
+
+func (s *memoryStore) Sweep(_ context.Context, now time.Time) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for subject, r := range s.subjects {
+		if change := r.expired(now); len(change.DeleteKeys)+len(change.DeleteSessions) > 0 {
+			next := r.clone()
+			next.apply(change)
+			s.replace(subject, &next)
+		}
+	}
+	if s.rows() < s.peakRows/2 {
+		// A Go map keeps its size when emptied, and so does maps.Clone.
+		s.subjects = maps.Collect(maps.All(s.subjects))
+		for _, index := range []*map[string]string{&s.usernames, &s.keys, &s.sessions} {
+			*index = maps.Collect(maps.All(*index))
+		}
+		s.peakRows = s.rows()
+	}
+	return nil
+}

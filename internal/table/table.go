@@ -1,0 +1,125 @@
+// Package table is a bounded, typed map on go-cache.
+//
+// go-cache alone does not do: its janitor cannot be stopped, its map never
+// shrinks, it has no size limit, and it reads the real clock. So entries here
+// say when they expire, the owner calls Sweep, and a shard that needs cleaning
+// is replaced by a new one.
+package table
+
+import (
+	"cmp"
+	"hash/maphash"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/patrickmn/go-cache"
+)
+
+// Entry is a pointer to a value that knows its expiry, in Unix ms.
+type Entry interface{ Expiry() int64 }
+
+// Table is safe for concurrent use. When it is full, the entries nearest to
+// their expiry make room.
+type Table[E Entry] struct {
+	seed       maphash.Seed
+	shardLimit int
+	shards     []shard
+}
+
+type shard struct {
+	writing sync.Mutex // keeps writes out of a cache that is being replaced
+	cache   atomic.Pointer[cache.Cache]
+	peak    int
+}
+
+// New returns a table that holds at most limit entries.
+func New[E Entry](limit int) *Table[E] {
+	count := min(max(limit/1024, 1), 256)
+	t := &Table[E]{seed: maphash.MakeSeed(), shardLimit: max(limit/count, 1), shards: make([]shard, count)}
+	for i := range t.shards {
+		t.shards[i].cache.Store(cache.New(cache.NoExpiration, 0))
+	}
+	return t
+}
+
+func (t *Table[E]) shardOf(key string) *shard {
+	return &t.shards[uint32(maphash.String(t.seed, key))%uint32(len(t.shards))]
+}
+
+// Get returns the entry for key unless it has expired.
+func (t *Table[E]) Get(key string, now int64) (entry E, live bool) {
+	object, _ := t.shardOf(key).cache.Load().Get(key)
+	if found, ok := object.(E); ok && found.Expiry() > now {
+		return found, true
+	}
+	return entry, false
+}
+
+// Update stores what change returns. No other write to key, and no sweep,
+// runs in between. The table keeps key, so it must not alias reused memory.
+func (t *Table[E]) Update(key string, now int64, change func(entry E, live bool) E) {
+	s := t.shardOf(key)
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	entry, live := t.Get(key, now)
+	if !live && s.cache.Load().ItemCount() >= t.shardLimit {
+		// Freeing a quarter at once keeps a flood of new keys cheap per key.
+		s.clean(now, t.shardLimit*3/4)
+	}
+	c := s.cache.Load()
+	c.SetDefault(key, change(entry, live))
+	s.peak = max(s.peak, c.ItemCount())
+}
+
+// Delete removes key.
+func (t *Table[E]) Delete(key string) {
+	s := t.shardOf(key)
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	s.cache.Load().Delete(key)
+}
+
+// Sweep frees expired entries and the room that they took. It then calls
+// visit, if not nil, on each entry that stays.
+func (t *Table[E]) Sweep(now int64, visit func(E)) {
+	for i := range t.shards {
+		s := &t.shards[i]
+		s.writing.Lock()
+		kept := s.clean(now, t.shardLimit)
+		s.writing.Unlock()
+		if visit != nil {
+			for _, r := range kept {
+				visit(r.item.Object.(E))
+			}
+		}
+	}
+}
+
+type row struct {
+	key    string
+	item   cache.Item
+	expiry int64
+}
+
+func (s *shard) clean(now int64, keep int) []row {
+	var rows []row
+	for key, item := range s.cache.Load().Items() {
+		if expiry := item.Object.(Entry).Expiry(); expiry > now {
+			rows = append(rows, row{key, item, expiry})
+		}
+	}
+	if len(rows) > keep {
+		slices.SortFunc(rows, func(a, b row) int { return cmp.Compare(b.expiry, a.expiry) })
+		rows = rows[:keep]
+	}
+	if len(rows) < s.peak {
+		items := make(map[string]cache.Item, len(rows))
+		for _, r := range rows {
+			items[r.key] = r.item
+		}
+		s.cache.Store(cache.NewFrom(cache.NoExpiration, 0, items))
+		s.peak = len(rows)
+	}
+	return rows
+}
