@@ -72,3 +72,9 @@ func unhex(c byte) int {
 	}
 	return -1
 }
+
+// CleanPrefix writes a configured path prefix with one leading slash and no
+// trailing one. The root is the empty string.
+func CleanPrefix(prefix string) string {
+	return strings.TrimRight("/"+strings.Trim(strings.TrimSpace(prefix), "/"), "/")
+}

@@ -1,0 +1,89 @@
+package core
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf8"
+)
+
+// Access is the question put to Config.Authorize, and its answer. Scopes and
+// Claims start, each time, as what was given to Issue or CreateServiceKey; they
+// are the only fields whose changes count.
+type Access struct {
+	Subject   string
+	SessionID string
+	KeyID     string
+	KeyKind   KeyKind
+	Renewal   bool
+
+	Scopes []string
+	// Claims is nil or any value that marshals to a JSON object. It starts as
+	// nil or a json.RawMessage. Whoever sees a token can read its claims.
+	Claims any
+}
+
+// permit is what a token allows, in the form in which it is stored and signed.
+type permit struct {
+	scope  string
+	claims json.RawMessage
+}
+
+var reservedClaims = []string{"sub", "iat", "exp", "nbf", "jti", "sid", "iss", "aud", "scope", "cfp"}
+
+func newPermit(scopes []string, claims any) (permit, error) {
+	for _, scope := range scopes {
+		// RFC 6749's alphabet. A space would turn one scope into two.
+		if scope == "" || strings.ContainsFunc(scope, func(r rune) bool { return r <= ' ' || r > '~' || r == '"' || r == '\\' }) {
+			return permit{}, invalid("scope %q must be visible ASCII without spaces, quotes or backslashes", clip(scope))
+		}
+	}
+	p := permit{scope: strings.Join(scopes, " ")}
+	raw, err := json.Marshal(claims)
+	var members map[string]json.RawMessage
+	if err != nil || !utf8.Valid(raw) || json.Unmarshal(raw, &members) != nil {
+		return permit{}, invalid("claims must marshal to a JSON object").because(err)
+	}
+	for name := range members {
+		// encoding/json would also read "SUB" as sub.
+		if slices.ContainsFunc(reservedClaims, func(reserved string) bool { return strings.EqualFold(name, reserved) }) {
+			return permit{}, invalid("claim %q is set by otjwt: give yours another name", name)
+		}
+	}
+	if len(members) > 0 {
+		p.claims = raw
+	}
+	return p, nil
+}
+
+// authorize asks the application what a session's next token may do.
+func (a *Auth) authorize(ctx context.Context, session SessionRecord, key KeyRecord, renewal bool) (permit, error) {
+	if a.cfg.Authorize == nil {
+		return permit{scope: key.Scope, claims: key.Claims}, nil
+	}
+	access := Access{
+		Subject: session.Subject, SessionID: session.ID, KeyID: key.ID, KeyKind: key.Kind,
+		Renewal: renewal, Scopes: strings.Fields(key.Scope),
+	}
+	if len(key.Claims) > 0 {
+		access.Claims = slices.Clone(key.Claims)
+	}
+	ctx, cancel := context.WithTimeout(ctx, a.cfg.Limits.Timeout)
+	defer cancel()
+	err := a.cfg.Authorize(ctx, &access)
+	if errors.Is(err, ErrDenied) {
+		return permit{}, ErrDenied
+	}
+	var p permit
+	if err == nil {
+		p, err = newPermit(access.Scopes, access.Claims)
+	}
+	if err != nil {
+		// Even a refusal from inside the hook is the server's fault, not the client's.
+		return permit{}, unavailable(fmt.Errorf("in Config.Authorize: %w", err))
+	}
+	return p, nil
+}

@@ -1,0 +1,99 @@
+package core
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/otjwt/otjwt/internal/table"
+)
+
+const (
+	sweepEvery   = time.Minute
+	sweepTimeout = 30 * time.Second
+)
+
+// Auth issues, verifies and renews tokens. It is safe for concurrent use.
+type Auth struct {
+	cfg        Config
+	ring       keyring
+	store      Store
+	ledger     Ledger
+	cache      *table.Table[*knownToken]
+	passwords  *hasher
+	proxies    proxies
+	bodyMemory *semaphore.Weighted
+	mounted    atomic.Bool
+
+	stop    context.CancelFunc
+	stopped chan struct{}
+}
+
+// New checks cfg and reports all of its mistakes at once. The Auth runs one
+// goroutine, which sweeps out what has expired, until Close.
+func New(cfg Config) (*Auth, error) {
+	var m mistakes
+	cfg.settle(&m)
+	ring, proxies := newKeyring(cfg.Secrets, &m), parseProxies(cfg.TrustedProxies, &m)
+	if err := m.err(); err != nil {
+		return nil, err
+	}
+	if cfg.Store == nil {
+		cfg.Store = NewMemoryStore(0)
+	}
+	if cfg.Ledger == nil {
+		cfg.Ledger = NewMemoryLedger(0)
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	a := &Auth{
+		cfg:        cfg,
+		ring:       ring,
+		store:      storeWithTimeout(cfg.Store, cfg.Limits.Timeout),
+		ledger:     ledgerWithTimeout(cfg.Ledger, cfg.Limits.Timeout),
+		cache:      table.New[*knownToken](cfg.Limits.CachedTokens),
+		passwords:  newHasher(cfg.Limits),
+		proxies:    proxies,
+		bodyMemory: semaphore.NewWeighted(int64(cfg.Limits.BodyMemory)),
+		stop:       stop,
+		stopped:    make(chan struct{}),
+	}
+	go a.sweepUntilDone(ctx)
+	return a, nil
+}
+
+// Origins returns Config.Origins in canonical form.
+func (a *Auth) Origins() []string { return append([]string(nil), a.cfg.Origins...) }
+
+// Close stops the Auth's goroutine and waits for it. It may be called twice.
+func (a *Auth) Close() {
+	a.stop()
+	<-a.stopped
+}
+
+func (a *Auth) sweepUntilDone(ctx context.Context) {
+	defer close(a.stopped)
+	ticker := time.NewTicker(sweepEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			a.sweep(ctx)
+		}
+	}
+}
+
+func (a *Auth) sweep(ctx context.Context) {
+	now := a.cfg.Now()
+	a.cache.Sweep(now.UnixMilli(), nil)
+	bounded, cancel := context.WithTimeout(ctx, sweepTimeout)
+	defer cancel()
+	for _, err := range []error{a.ledger.Sweep(bounded, now), a.store.Sweep(bounded, now)} {
+		if err != nil && ctx.Err() == nil {
+			a.cfg.Logger.ErrorContext(ctx, "otjwt: sweep failed", "cause", err)
+		}
+	}
+}

@@ -1,0 +1,94 @@
+package core
+
+import (
+	"context"
+	"log/slog"
+	"net/netip"
+	"strings"
+)
+
+// EventKind says what happened. Later releases may add kinds.
+type EventKind string
+
+// The kinds of event.
+const (
+	EventRegistered      EventKind = "registered"
+	EventLogin           EventKind = "login" // Issue too
+	EventRenewal         EventKind = "renewal"
+	EventSessionEnded    EventKind = "session_ended" // for any reason but age
+	EventRefusal         EventKind = "refusal"
+	EventKeyAdded        EventKind = "key_added"
+	EventKeyRotated      EventKind = "key_rotated"
+	EventKeyRevoked      EventKind = "key_revoked"
+	EventKeysReset       EventKind = "keys_reset"
+	EventPasswordChanged EventKind = "password_changed"
+	EventErased          EventKind = "erased"
+)
+
+// Event is something worth auditing or counting. It holds no secret. Accepted
+// requests are not events. Fields that do not apply, or that the client has
+// not proved, are zero.
+type Event struct {
+	Kind      EventKind
+	Code      Code // of a refusal
+	Subject   string
+	SessionID string
+	KeyID     string
+	Addr      netip.Addr // the client's, as Config.TrustedProxies decides
+}
+
+// addrKey carries the client's address from an endpoint to its events.
+type addrKey struct{}
+
+func (a *Auth) emit(ctx context.Context, e Event) {
+	if a.cfg.OnEvent == nil {
+		return
+	}
+	if !e.Addr.IsValid() {
+		e.Addr, _ = ctx.Value(addrKey{}).(netip.Addr)
+	}
+	a.cfg.OnEvent(ctx, e)
+}
+
+// report turns a request's failure into its refusal, log record and event.
+func (c *call) report(ctx context.Context, err error) *Error {
+	refusal := asRefusal(err)
+	refusal.time = c.cfg.Now().UnixMilli()
+	event := c.proved
+	event.Kind, event.Code, event.Addr = EventRefusal, refusal.Code, c.proxies.client(c.req)
+	c.emit(ctx, event)
+
+	level := slog.LevelInfo
+	if refusal.Code == CodeUnavailable && ctx.Err() == nil {
+		level = slog.LevelError
+	}
+	if !c.cfg.Logger.Enabled(ctx, level) {
+		return refusal
+	}
+	// The query is left out: it may hold a token or the application's secrets.
+	attrs := []slog.Attr{
+		slog.String("code", string(refusal.Code)),
+		slog.String("detail", refusal.Detail),
+		slog.String("origins", strings.Join(c.cfg.Origins, " ")),
+		slog.String("method", clip(c.target.Method)),
+		slog.String("path", clip(c.target.Path)),
+		slog.String("addr", event.Addr.String()),
+	}
+	if event.Subject != "" {
+		attrs = append(attrs, slog.String("subject", event.Subject))
+	}
+	if refusal.cause != nil {
+		attrs = append(attrs, slog.String("cause", refusal.cause.Error()))
+	}
+	c.cfg.Logger.LogAttrs(ctx, level, "otjwt: refused", attrs...)
+	return refusal
+}
+
+// clip keeps a client from writing long log records.
+func clip(text string) string {
+	const most = 256
+	if len(text) > most {
+		return text[:most] + "…"
+	}
+	return text
+}

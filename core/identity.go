@@ -1,0 +1,99 @@
+package core
+
+import (
+	"context"
+	"crypto/subtle"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+
+	"github.com/otjwt/otjwt/internal/wire"
+)
+
+// Identity is the verified caller. Each request gets its own.
+type Identity struct {
+	Subject   string
+	SessionID string // for Auth.EndSession
+	KeyID     string
+
+	scope string
+	// What a second middleware on the route needs to recognize the request.
+	auth                  *Auth
+	method, target, token string
+	age                   int64 // of the token on arrival, ms
+	form                  wire.Form
+	inURL                 bool
+}
+
+func (c *call) identity(token string, inURL bool) *Identity {
+	return &Identity{
+		Subject: c.known.subject, SessionID: c.known.ref.Session, KeyID: c.known.keyID, scope: c.known.scope,
+		auth: c.Auth, method: c.req.Method, target: c.req.Target, token: token,
+		age: c.now.UnixMilli() - c.token.Time, form: c.token.Form, inURL: inURL,
+	}
+}
+
+func (id *Identity) cameWith(token string) bool {
+	return subtle.ConstantTimeCompare([]byte(id.token), []byte(token)) == 1
+}
+
+// Scopes returns the granted scopes. A nil Identity has none.
+func (id *Identity) Scopes() []string {
+	if id == nil {
+		return nil
+	}
+	return strings.Fields(id.scope)
+}
+
+// HasScope reports whether scope was granted. A nil Identity has none.
+func (id *Identity) HasScope(scope string) bool {
+	if id == nil || scope == "" {
+		return false
+	}
+	for granted := range strings.SplitSeq(id.scope, " ") {
+		if granted == scope {
+			return true
+		}
+	}
+	return false
+}
+
+// Format prints the subject and the session, never the token.
+func (id Identity) Format(f fmt.State, _ rune) {
+	_, _ = fmt.Fprintf(f, "Identity(%q, session %s)", id.Subject, id.SessionID)
+}
+
+// LogValue logs the subject and the session, never the token.
+func (id Identity) LogValue() slog.Value {
+	return slog.GroupValue(slog.String("subject", id.Subject), slog.String("session", id.SessionID))
+}
+
+// Claims decodes the token's claims, the application's own and the standard
+// ones, into a new T.
+func Claims[T any](id *Identity) (claims T, err error) {
+	if id == nil {
+		return claims, errors.New("otjwt: no claims: the request has no identity")
+	}
+	_, rest, _ := strings.Cut(id.token, ".")
+	segment, _, _ := strings.Cut(rest, ".")
+	raw, _ := wire.Decode(segment)
+	if err := json.Unmarshal(raw, &claims); err != nil {
+		return claims, fmt.Errorf("otjwt: decoding claims: %w", err)
+	}
+	return claims, nil
+}
+
+type identityKey struct{}
+
+// WithIdentity returns a context that carries id. Adapters call it.
+func WithIdentity(ctx context.Context, id *Identity) context.Context {
+	return context.WithValue(ctx, identityKey{}, id)
+}
+
+// IdentityFrom returns the caller of the request that ctx belongs to, or nil.
+func IdentityFrom(ctx context.Context) *Identity {
+	id, _ := ctx.Value(identityKey{}).(*Identity)
+	return id
+}

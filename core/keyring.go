@@ -1,0 +1,130 @@
+package core
+
+import (
+	"bytes"
+	"crypto/aes"
+	"crypto/cipher"
+	"crypto/hkdf"
+	"crypto/hmac"
+	"crypto/sha256"
+	"errors"
+	"unicode/utf8"
+
+	"github.com/otjwt/otjwt/internal/wire"
+)
+
+const (
+	minSecretBytes = 32
+	maxSecrets     = 8
+	sessionMACSize = 12
+	// sealVersion leads every encrypted value: version ‖ kid ‖ nonce ‖ AES-GCM.
+	sealVersion = 1
+)
+
+var errUnknownSeal = errors.New("a stored key is encrypted with a master secret that is not in Config.Secrets, or by a newer release")
+
+// keyring holds what is derived from the master secrets, the writing one first.
+type keyring []*masterKey
+
+type masterKey struct {
+	kid        string
+	signing    []byte
+	session    []byte
+	sealPrefix []byte
+	aead       cipher.AEAD
+}
+
+func newKeyring(secrets Secrets, m *mistakes) keyring {
+	const fix = "make one with `openssl rand -base64 32`"
+	if len(secrets.list) == 0 {
+		m.addf("Secrets is empty: %s", fix)
+	} else if len(secrets.list) > maxSecrets {
+		m.addf("Secrets has more than %d secrets: drop the oldest", maxSecrets)
+	}
+	var ring keyring
+	for i, secret := range secrets.list {
+		if len(*secret) < minSecretBytes {
+			m.addf("Secrets: secret %d has %d bytes, fewer than %d: %s", i+1, len(*secret), minSecretBytes, fix)
+		} else if !utf8.ValidString(*secret) || bytes.ContainsRune([]byte(*secret), 0) {
+			m.addf("Secrets: secret %d is not UTF-8 text: %s", i+1, fix)
+		} else if key, err := deriveMasterKey(*secret); err != nil {
+			m.addf("Secrets: secret %d: %w", i+1, err)
+		} else {
+			ring = append(ring, key)
+		}
+	}
+	return ring
+}
+
+func deriveMasterKey(secret string) (*masterKey, error) {
+	var failed error
+	derive := func(purpose string, size int) []byte {
+		key, err := hkdf.Key(sha256.New, []byte(secret), nil, "otjwt/1 "+purpose, size)
+		failed = errors.Join(failed, err)
+		return key
+	}
+	k := &masterKey{kid: wire.Encode(derive("kid", 6)), signing: derive("signing", 32), session: derive("sid", 32)}
+	k.sealPrefix = append([]byte{sealVersion}, k.kid...)
+	block, err := aes.NewCipher(derive("sealing", 32))
+	if err = errors.Join(failed, err); err != nil {
+		return nil, err
+	}
+	k.aead, err = cipher.NewGCMWithRandomNonce(block)
+	return k, err
+}
+
+func (r keyring) byKID(kid string) (*masterKey, bool) {
+	return find(r, func(k *masterKey) bool { return k.kid == kid })
+}
+
+// sid returns the claim for a session: its id, then a MAC. The MAC is made
+// anew with each JWT⁰, so a session outlives the secret that it began under.
+func (k *masterKey) sid(sessionID string) string {
+	return sessionID + wire.Encode(wire.MAC(k.session, []byte(sessionID))[:sessionMACSize])
+}
+
+// sessionID reverses sid. It spares the store a look-up for invented tokens.
+func (k *masterKey) sessionID(sid string) (string, bool) {
+	if len(sid) < idLength {
+		return "", false
+	}
+	id := sid[:idLength]
+	return id, hmac.Equal([]byte(sid), []byte(k.sid(id)))
+}
+
+// seal encrypts a secret so that it opens only for the row that binding names.
+func (r keyring) seal(secret, binding []byte) []byte {
+	return r[0].aead.Seal(bytes.Clone(r[0].sealPrefix), nil, secret, binding)
+}
+
+func (r keyring) open(sealed, binding []byte) ([]byte, error) {
+	for _, k := range r {
+		if box, ok := bytes.CutPrefix(sealed, k.sealPrefix); ok {
+			secret, err := k.aead.Open(nil, nil, box, binding)
+			if err != nil {
+				return nil, errors.New("a stored key is damaged, or was copied from another row")
+			}
+			return secret, nil
+		}
+	}
+	return nil, errUnknownSeal
+}
+
+// reseal moves a value to the first master secret.
+func (r keyring) reseal(sealed *[]byte, binding []byte) (changed bool, err error) {
+	if bytes.HasPrefix(*sealed, r[0].sealPrefix) {
+		return false, nil
+	}
+	secret, err := r.open(*sealed, binding)
+	if err != nil {
+		return false, err
+	}
+	*sealed = r.seal(secret, binding)
+	return true, nil
+}
+
+func (k KeyRecord) binding() []byte {
+	return wire.Fields("otjwt/1 key", k.ID, k.Subject, string(k.Kind))
+}
+
+func (a AccountRecord) binding() []byte { return wire.Fields("otjwt/1 authenticator", a.Subject) }

@@ -1,0 +1,99 @@
+package core
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/otjwt/otjwt/internal/wire"
+)
+
+// knownToken is the outcome of steps 2 and 3 for one JWT⁰. Header and payload
+// are the same on every request, so remembering it leaves two HMACs to do. It
+// holds seeds but not K, and never changes once it is in the cache.
+type knownToken struct {
+	forget  int64         // Unix ms
+	expires int64         // Unix ms
+	signers []wire.Signer // one for each of Config.Origins
+	mode    Mode
+	ref     TokenRef
+	cookie  string
+	foreign bool // iss or aud is not this server's
+	// unsigned is the cache's key. It shares the memory of JWT⁰, not the request's.
+	unsigned string
+	subject  string
+	keyID    string
+	scope    string
+}
+
+func (k *knownToken) Expiry() int64 { return k.forget }
+
+func sessionEnded() *Error { return refuse(CodeSessionEnded, "the session has ended; log in again") }
+
+// learn does steps 2 and 3 from scratch.
+func (a *Auth) learn(ctx context.Context, now time.Time, unsigned string) (*knownToken, error) {
+	kid, claims, err := parseUnsigned(unsigned)
+	if err != nil {
+		return nil, err
+	}
+	master, ok := a.ring.byKID(kid)
+	if !ok {
+		return nil, sessionEnded().because(errors.New("the token's kid belongs to none of Config.Secrets"))
+	}
+	sessionID, ok := master.sessionID(claims.SID)
+	if !ok {
+		return nil, sessionEnded().because(errors.New("the token's sid was not made here"))
+	}
+	session, key, err := a.liveSession(ctx, now, sessionID)
+	if err != nil {
+		return nil, err
+	}
+	secret, err := a.ring.open(key.Sealed, key.binding())
+	if err != nil {
+		return nil, err
+	}
+	jwt0, err := master.restoreJWT0(unsigned)
+	if err != nil {
+		return nil, err
+	}
+	k := &knownToken{
+		forget:   min(now.Add(a.cfg.Limits.CacheTTL).UnixMilli(), session.Expires.UnixMilli()),
+		expires:  claims.Expires * 1000,
+		signers:  make([]wire.Signer, len(a.cfg.Origins)),
+		mode:     session.Mode,
+		ref:      TokenRef{Session: session.ID, Token: claims.ID},
+		cookie:   claims.Cookie,
+		foreign:  claims.Issuer != a.cfg.Issuer || claims.Audience != a.cfg.Audience,
+		unsigned: jwt0[:len(unsigned)],
+		subject:  claims.Subject,
+		keyID:    key.ID,
+		scope:    claims.Scope,
+	}
+	for i, origin := range a.cfg.Origins {
+		k.signers[i] = wire.NewSigner(secret, origin, jwt0)
+	}
+	return k, nil
+}
+
+// liveSession reads the store, uncached.
+func (a *Auth) liveSession(ctx context.Context, now time.Time, id string) (SessionRecord, KeyRecord, error) {
+	session, key, err := a.store.Session(ctx, id)
+	switch {
+	case errors.Is(err, ErrNotFound):
+		err = sessionEnded()
+	case err != nil:
+	case session.Ended:
+		// Ending it failed half-way. Nobody is told that it has ended while
+		// another server may still accept it.
+		if err = a.ledger.Drop(ctx, id); err == nil {
+			err = sessionEnded()
+		}
+	case session.expired(now) || key.ID == "" || key.expired(now):
+		err = sessionEnded()
+	}
+	return session, key, err
+}
+
+func (a *Auth) remember(now time.Time, k *knownToken) {
+	a.cache.Update(k.unsigned, now.UnixMilli(), func(*knownToken, bool) *knownToken { return k })
+}

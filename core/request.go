@@ -1,0 +1,120 @@
+package core
+
+import (
+	"io"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/otjwt/otjwt/internal/wire"
+)
+
+// Header gives all values of a request header. An http.Header is one.
+type Header interface {
+	Values(name string) []string
+}
+
+// Request is an HTTP request as an adapter hands it over. Its strings must not
+// alias memory that the framework reuses.
+type Request struct {
+	// Method and Target are as they came on the wire, before any routing.
+	Method, Target string
+	Header         Header
+	// RemoteAddr is the peer's IP address, with or without a port.
+	RemoteAddr string
+
+	// Body streams the bytes as sent, or is nil if Buffered holds them all. If
+	// Verify reads Body, it leaves the bytes in Buffered and sets Body to nil.
+	Body     io.Reader
+	Buffered []byte
+	// ContentLength, if positive, lets an oversized Body be refused unread.
+	ContentLength int64
+	// Interrupt, if not nil, makes a blocked read of Body fail. It is called
+	// from another goroutine, but never after Verify or Serve has returned.
+	Interrupt func()
+}
+
+// IsPreflight reports whether r is a CORS preflight, which cannot carry a
+// token. An adapter answers it with 204 and does not run the handler.
+func (r *Request) IsPreflight() bool {
+	return r.Method == http.MethodOptions && len(r.Header.Values("Authorization")) == 0 &&
+		len(r.Header.Values("Origin")) > 0 && len(r.Header.Values("Access-Control-Request-Method")) > 0
+}
+
+// Policy is what a route demands. The zero Policy demands a valid token.
+type Policy struct {
+	// Scopes must all have been granted.
+	Scopes []string
+	// Optional lets a request without an OTJWT token through, with no identity,
+	// unless Scopes is set. A bad token is still refused.
+	Optional bool
+	// RequireCoveredBody refuses tokens that leave the body uncovered: those
+	// for streams and large uploads, and all totp and hotp tokens.
+	RequireCoveredBody bool
+	// AllowURLToken accepts a token as the last query parameter of a GET, for
+	// WebSocket, EventSource and download links.
+	AllowURLToken bool
+	// MaxAge replaces Limits.MaxAge, for a route behind a proxy that buffers
+	// slow uploads. It cannot undo the refusal of an earlier middleware.
+	MaxAge time.Duration
+}
+
+// call is one request on its way through Verify or an endpoint.
+type call struct {
+	*Auth
+	req    *Request
+	now    time.Time
+	target wire.Target // as the client signed it
+	proved Event       // who the caller has shown itself to be, for the log
+
+	token      wire.Token
+	known      *knownToken
+	remembered bool // known came from the cache
+	origin     int  // index of the origin that the signature matched
+}
+
+func (a *Auth) newCall(req *Request) call {
+	target := wire.ParseTarget(req.Method, req.Target)
+	target.Path = a.cfg.StrippedPrefix + target.Path
+	return call{Auth: a, req: req, now: a.cfg.Now(), target: target}
+}
+
+// findToken is step 1. It returns "" and no error if there is no token.
+func (c *call) findToken(allowURL bool) (token string, inURL bool, err error) {
+	headers := c.req.Header.Values("Authorization")
+	found := false
+	for _, header := range headers {
+		if rest, ours := wire.CutScheme(header); ours {
+			token, found = rest, true
+		}
+	}
+	if found && len(headers) > 1 {
+		return "", false, refuse(CodeInvalidToken, "the request has more than one Authorization header")
+	}
+	if allowURL && c.target.Method == http.MethodGet {
+		var urlToken string
+		if c.target.Query, urlToken, inURL = wire.CutURLToken(c.target.Query); inURL {
+			if found {
+				return "", false, refuse(CodeInvalidToken, "the request has a token in both its header and its URL")
+			}
+			token, found = urlToken, true
+		}
+	}
+	if found && token == "" {
+		return "", false, refuse(CodeInvalidToken, "the token is empty")
+	}
+	return token, inURL, nil
+}
+
+func (c *call) missingToken() error {
+	detail := "send a one-time token as Authorization: OTJWT <token>"
+	for _, header := range c.req.Header.Values("Authorization") {
+		if scheme, _, _ := strings.Cut(header, " "); strings.EqualFold(scheme, "Bearer") {
+			return refuse(CodeMissingToken, "Bearer tokens are not accepted here, since they work for whoever steals them: "+detail)
+		}
+	}
+	if _, _, inURL := wire.CutURLToken(c.target.Query); inURL {
+		detail = "this route or method takes no token in the URL: " + detail
+	}
+	return refuse(CodeMissingToken, detail)
+}
