@@ -135,8 +135,8 @@ func (e *Error) Response() Response {
 	return r
 }
 
-// Response is an answer for an adapter to send. Header values are to be added
-// to those that other middleware has set.
+// Response is an answer for an adapter to send. Its Set-Cookie and
+// Access-Control-Expose-Headers add to those that other middleware has set.
 type Response struct {
 	Status int
 	Header http.Header

@@ -1,0 +1,150 @@
+package clienttransport
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/otjwt/otjwt/internal/wire"
+)
+
+// streamPatience is how long a body of unknown length may take to end. After
+// that it is sent as a stream: it may be waiting for the response.
+const streamPatience = 250 * time.Millisecond
+
+// body owns a request's body, and closes it exactly once.
+type body struct {
+	form wire.Form
+	data []byte // if covered
+
+	// If it is not covered:
+	unsent io.ReadCloser
+	again  func() (io.ReadCloser, error)
+}
+
+type readCloser struct {
+	io.Reader
+	io.Closer
+}
+
+// takeBody reads a body that is small enough to cover.
+func takeBody(req *http.Request, limit int) (body, error) {
+	if req.Body == nil || req.Body == http.NoBody {
+		return body{form: wire.FormEmpty}, nil
+	}
+	if req.ContentLength > int64(limit) {
+		return body{form: wire.FormUncovered, unsent: req.Body, again: req.GetBody}, nil
+	}
+	ahead := &readAhead{source: req.Body, done: make(chan struct{})}
+	var patience <-chan time.Time
+	if req.GetBody != nil { // it is at hand, so reading it cannot block for long
+		ahead.run(limit, req.ContentLength)
+	} else {
+		if req.ContentLength <= 0 {
+			patience = time.After(streamPatience)
+		}
+		go ahead.run(limit, req.ContentLength)
+	}
+	select {
+	case <-ahead.done:
+		if len(ahead.data) <= limit {
+			return ahead.whole(req.ContentLength)
+		}
+	case <-patience:
+	case <-req.Context().Done():
+		_ = req.Body.Close()
+		return body{}, context.Cause(req.Context())
+	}
+	return body{form: wire.FormUncovered, unsent: ahead.asStream(), again: req.GetBody}, nil
+}
+
+// attach puts the body on one try of the request.
+func (b *body) attach(out *http.Request) (err error) {
+	switch {
+	case b.form == wire.FormCovered:
+		out.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(b.data)), nil }
+		out.Body, err = out.GetBody()
+	case b.form == wire.FormEmpty && out.Body != nil:
+		out.Body, out.GetBody = http.NoBody, nil
+	case b.unsent != nil:
+		out.Body, b.unsent = b.unsent, nil // the base transport closes it
+	case b.form == wire.FormUncovered:
+		out.Body, err = b.again()
+	}
+	return err
+}
+
+func (b *body) canResend() bool { return b.form != wire.FormUncovered || b.again != nil }
+
+func (b *body) close() {
+	if b.unsent != nil {
+		_ = b.unsent.Close()
+	}
+}
+
+// readAhead reads on its own goroutine, since a Read cannot be abandoned.
+type readAhead struct {
+	source io.ReadCloser
+	done   chan struct{}
+
+	mu      sync.Mutex
+	data    []byte
+	err     error
+	stopped bool
+}
+
+func (r *readAhead) run(limit int, length int64) {
+	defer close(r.done)
+	size := int64(16 << 10)
+	if length > 0 {
+		size = min(size, length)
+	}
+	buffer := make([]byte, size)
+	for more := true; more; {
+		n, err := r.source.Read(buffer)
+		r.mu.Lock()
+		r.data, r.err = append(r.data, buffer[:n]...), err
+		more = err == nil && !r.stopped && len(r.data) <= limit
+		r.mu.Unlock()
+	}
+}
+
+// whole is for a source that has ended or failed.
+func (r *readAhead) whole(length int64) (body, error) {
+	_ = r.source.Close()
+	switch {
+	case r.err != io.EOF:
+		return body{}, fmt.Errorf("otjwt: reading the request's body: %w", r.err)
+	case length > 0 && length != int64(len(r.data)):
+		return body{}, fmt.Errorf("otjwt: the request has ContentLength %d but a body of %d bytes", length, len(r.data))
+	case len(r.data) == 0:
+		return body{form: wire.FormEmpty}, nil
+	}
+	return body{form: wire.FormCovered, data: r.data}, nil
+}
+
+// asStream gives what has been read at once, and the rest as it comes.
+func (r *readAhead) asStream() io.ReadCloser {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	head := r.data
+	r.data, r.stopped = nil, true
+	return readCloser{io.MultiReader(bytes.NewReader(head), r), r.source}
+}
+
+func (r *readAhead) Read(p []byte) (int, error) {
+	<-r.done
+	switch {
+	case len(r.data) > 0:
+		n := copy(p, r.data)
+		r.data = r.data[n:]
+		return n, nil
+	case r.err != nil:
+		return 0, r.err
+	}
+	return r.source.Read(p)
+}

@@ -1,0 +1,170 @@
+package clienttransport
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"maps"
+	"net/http"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/otjwt/otjwt/internal/wire"
+)
+
+// maxRetries is how often one request is sent again after a refusal.
+const maxRetries = 3
+
+// Transport is an http.RoundTripper that signs the requests to its origins and
+// passes all others on untouched. It is safe for concurrent use.
+type Transport struct {
+	base         http.RoundTripper
+	now          func() time.Time
+	origins      []*origin
+	endpointPath string
+	timeout      time.Duration
+	coveredBytes int
+
+	keys     KeyStore
+	password atomic.Pointer[string]
+	appLogin func(context.Context) (Grant, error)
+
+	// session is read without the lock, and written with it.
+	session atomic.Pointer[session]
+	mu      sync.Mutex
+	state
+}
+
+// RoundTrip signs req, with a new token for each try. It does not change req.
+func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
+	o := t.originToSignFor(req)
+	if o == nil || req.Context().Value(insideLogin{}) == t {
+		return t.send(req, req)
+	}
+	b, err := takeBody(req, t.coveredBytes)
+	if err != nil {
+		return nil, err
+	}
+	defer b.close()
+	renewedForInvalid := false
+	for retries := 0; ; retries++ {
+		s, err := t.currentSession(req.Context(), false)
+		if err != nil {
+			return nil, err
+		}
+		resp, err := t.sendSigned(req, s, o, &b)
+		if err != nil {
+			return nil, err
+		}
+		challenge, refused := challengeOf(resp)
+		if !refused {
+			return resp, nil
+		}
+		retry := false
+		switch challenge.Code {
+		case wire.CodeClockSkew:
+			t.setClock(o, challenge.Time)
+			retry = true
+		case wire.CodeTokenReplayed:
+			// A first copy has probably reached the handler.
+			retry = isIdempotent(req)
+		case wire.CodeTokenExpired, wire.CodeSessionEnded:
+			// Another service's word is checked at home, by renewing.
+			if challenge.Code == wire.CodeSessionEnded && o == t.home() {
+				s.ended.Store(true)
+			}
+			s.stale.Store(true)
+			retry = true
+		case wire.CodeInvalidToken:
+			// In the paper's modes this is how a lost clock or counter shows.
+			if t.modeFor(req, s, o) != wire.ModeRequest && !renewedForInvalid {
+				t.setClock(o, challenge.Time)
+				s.stale.Store(true)
+				retry, renewedForInvalid = true, true
+			}
+		}
+		if !retry || retries == maxRetries || !b.canResend() {
+			return resp, nil
+		}
+		discard(resp)
+	}
+}
+
+func (t *Transport) sendSigned(req *http.Request, s *session, o *origin, b *body) (*http.Response, error) {
+	header, answered, err := t.sign(req.Context(), s, t.modeFor(req, s, o), o, targetOf(req), b)
+	if err != nil {
+		return nil, err
+	}
+	defer answered()
+	out := new(*req)
+	out.Header = make(http.Header, len(req.Header)+1)
+	maps.Copy(out.Header, req.Header)
+	out.Header["Authorization"] = []string{header}
+	if err := b.attach(out); err != nil {
+		return nil, err
+	}
+	return t.send(out, req)
+}
+
+// send names the caller's request in the response, whatever the base transport
+// did. So the token stays out of it, and a chain of redirects can be followed back.
+func (t *Transport) send(out, original *http.Request) (*http.Response, error) {
+	resp, err := t.base.RoundTrip(out)
+	if err != nil {
+		return nil, err
+	}
+	if resp == nil {
+		return nil, errors.New("otjwt: the base transport returned neither a response nor an error")
+	}
+	if resp.Body == nil {
+		resp.Body = http.NoBody
+	}
+	resp.Request = original
+	return resp, nil
+}
+
+// modeFor knows that the endpoints take request mode, whatever the session's.
+func (t *Transport) modeFor(req *http.Request, s *session, o *origin) wire.Mode {
+	if s.grant.Mode != wire.ModeRequest && o == t.home() {
+		switch path, below := strings.CutPrefix(req.URL.EscapedPath(), t.endpointPath); path {
+		case wire.PathRenew, wire.PathLogout, wire.PathKeys, wire.PathRevoke, wire.PathPassword:
+			if below {
+				return wire.ModeRequest
+			}
+		}
+	}
+	return s.grant.Mode
+}
+
+func targetOf(req *http.Request) wire.Target {
+	return wire.ParseTarget(cmp.Or(req.Method, http.MethodGet), req.URL.RequestURI())
+}
+
+// isIdempotent follows RFC 9110, and net/http in honouring an idempotency key.
+func isIdempotent(req *http.Request) bool {
+	switch req.Method {
+	case "", http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace, http.MethodPut, http.MethodDelete:
+		return true
+	}
+	_, keyed := req.Header["Idempotency-Key"]
+	_, xKeyed := req.Header["X-Idempotency-Key"]
+	return keyed || xKeyed
+}
+
+// discard reads a short body to its end, so that its connection can be reused.
+func discard(resp *http.Response) {
+	if resp.ContentLength >= 0 {
+		_, _ = io.CopyN(io.Discard, resp.Body, 4<<10)
+	}
+	_ = resp.Body.Close()
+}
+
+// CloseIdleConnections passes the call on to the base transport.
+func (t *Transport) CloseIdleConnections() {
+	if base, ok := t.base.(interface{ CloseIdleConnections() }); ok {
+		base.CloseIdleConnections()
+	}
+}

@@ -1,0 +1,72 @@
+package fiberotp
+
+import (
+	"errors"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/gofiber/fiber/v2"
+	"github.com/valyala/fasthttp"
+
+	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/internal/bridge"
+)
+
+// request copies every string: fasthttp reuses their memory for the next request.
+func request(c *fiber.Ctx) core.Request {
+	in := c.Request()
+	req := core.Request{Method: string(in.Header.Method()), Target: string(in.Header.RequestURI()), Header: header{&in.Header}}
+	if peer, ok := c.Context().RemoteAddr().(*net.TCPAddr); ok {
+		req.RemoteAddr = peer.IP.String()
+	}
+	switch {
+	case wasPreParsed(c):
+		req.Body = preParsed{}
+	case in.IsBodyStream():
+		conn := c.Context().Conn()
+		req.Body, req.ContentLength = in.BodyStream(), int64(in.Header.ContentLength())
+		req.Interrupt = func() { _ = conn.SetReadDeadline(time.Now()) }
+	default:
+		req.Buffered = in.Body() // c.Body() would decompress
+	}
+	return req
+}
+
+type header struct{ raw *fasthttp.RequestHeader }
+
+func (h header) Values(name string) []string {
+	var values []string
+	for _, value := range h.raw.PeekAll(name) {
+		values = append(values, string(value))
+	}
+	return values
+}
+
+// wasPreParsed repeats the test by which fasthttp parses a body as it arrives.
+func wasPreParsed(c *fiber.Ctx) bool {
+	h := &c.Request().Header
+	return !c.App().Server().DisablePreParseMultipartForm &&
+		h.ContentLength() > 0 && len(h.MultipartFormBoundary()) > 0 && len(h.ContentEncoding()) == 0
+}
+
+// preParsed stands for a body whose bytes are gone. Its error reaches the log.
+type preParsed struct{}
+
+func (preParsed) Read([]byte) (int, error) {
+	return 0, errors.New("the multipart body was parsed before it could be checked: set fiber.Config.DisablePreParseMultipartForm")
+}
+
+func writeHead(c *fiber.Ctx, status int, h http.Header) {
+	// fasthttp would read the rest of a streamed body as the next request.
+	if c.Request().IsBodyStream() && c.Request().Header.ContentLength() != 0 {
+		c.Response().SetConnectionClose()
+	}
+	bridge.CopyHeader(&c.Response().Header, h)
+	c.Status(status)
+}
+
+func write(c *fiber.Ctx, response core.Response) error {
+	writeHead(c, response.Status, response.Header)
+	return c.Send(response.Body)
+}
