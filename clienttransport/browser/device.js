@@ -1,0 +1,103 @@
+// The device key: getting one, logging in with it and changing it.
+
+import { pageURL } from "./config.js";
+import { hasCode, problemOf } from "./endpoints.js";
+import { OTJWTError } from "./errors.js";
+import { readBytes, readKey, readKeyId, readLease } from "./messages.js";
+import { loginProof, randomStream, successorKey } from "./signer.js";
+import { withDeadline } from "./waiting.js";
+
+/** @import { Clock } from "./clock.js" */
+/** @import { Config } from "./config.js" */
+/** @import { Endpoints } from "./endpoints.js" */
+/** @import { Message } from "./messages.js" */
+/** @import { Sessions } from "./sessions.js" */
+/** @import { Device, State, Store } from "./store.js" */
+/** @import { Ticket } from "./ticket.js" */
+
+/** @typedef {{config: Config, store: Store, clock: Clock, endpoints: Endpoints, sessions: Sessions}} Parts */
+
+// The saved key, its successor, and what something else may have saved in between.
+const MAX_LOGIN_KEYS = 4;
+
+/** @param {State} state */
+function deviceOf({ device }) {
+  if (!device) throw new OTJWTError("no_key", "this device has no key: call register or addDevice first");
+  return device;
+}
+
+/** @param {State} state */
+function checkVacant({ device }) {
+  if (device) throw new OTJWTError("key_exists", "this device already has a key: call forgetDevice first, or use another name");
+}
+
+/**
+ * Gets a key from the server and saves it. Returns the server's answer.
+ * @param {Parts} parts @param {"/register" | "/keys"} path @param {Message & {username: string}} json
+ */
+export function acquireKey({ store, endpoints }, path, json) {
+  return withDeadline((signal) =>
+    store.exclusively(signal, async () => {
+      checkVacant(await store.read());
+      const answer = await endpoints.call(path, { json, signal });
+      const device = { id: readKeyId(answer), key: await readKey(answer), username: json.username };
+      await store.update((state) => {
+        checkVacant(state);
+        return { ...state, device };
+      });
+      store.announce("device");
+      return answer;
+    }),
+  );
+}
+
+/** @param {Parts} parts @param {string} password @param {AbortSignal} signal */
+export async function logIn(parts, password, signal) {
+  let device = deviceOf(await parts.store.read());
+  for (let tried = 1; ; tried++) {
+    try {
+      return await logInWith(parts, device, password, signal);
+    } catch (error) {
+      if (tried === MAX_LOGIN_KEYS || !hasCode(error, "rotate_key", "invalid_credentials")) throw error;
+      if (error.code === "rotate_key") await saveSuccessor(parts.store, device, problemOf(error));
+      const saved = deviceOf(await parts.store.read());
+      if (saved.id === device.id) throw error;
+      device = saved;
+    }
+  }
+}
+
+/** @param {Parts} parts @param {Device} device @param {string} password @param {AbortSignal} signal */
+async function logInWith({ config, clock, endpoints, sessions }, { id, key }, password, signal) {
+  const grant = await endpoints.persist(signal, async () => {
+    const proof = await loginProof(key, config.home, id, { time: clock.now(), stream: randomStream(), counter: 0 });
+    return endpoints.call("/login", { json: { key_id: id, proof, password, cookie: config.cookie }, signal });
+  });
+  const ticket = await sessions.begin(readLease(grant), key);
+  if (config.cookie && config.home !== pageURL()?.origin) await checkCookieKept(endpoints, ticket, signal);
+  return ticket;
+}
+
+/**
+ * Script cannot see whether the browser kept the cookie, and without it every
+ * call would just look logged out. One renewal shows.
+ * @param {Endpoints} endpoints @param {Ticket} ticket @param {AbortSignal} signal
+ */
+async function checkCookieKept(endpoints, ticket, signal) {
+  try {
+    await endpoints.callWith("/renew", ticket, signal);
+  } catch (cause) {
+    if (!hasCode(cause, "session_ended")) throw cause;
+    throw new OTJWTError("cookie_refused", "the session's cookie did not come back: if the API is on another site, set cookie: false", { cause });
+  }
+}
+
+/**
+ * The successor is saved before it is used, because its first login makes the
+ * server forget the old key.
+ * @param {Store} store @param {Device} old @param {Message} offer
+ */
+async function saveSuccessor(store, old, offer) {
+  const device = { ...old, id: readKeyId(offer), key: await successorKey(old.key, readBytes(offer, "salt")) };
+  await store.update((state) => (state.device?.id === old.id ? { ...state, device } : state));
+}

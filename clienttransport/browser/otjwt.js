@@ -1,0 +1,206 @@
+// The otjwt client for browsers and Node. Only what this file exports is public.
+
+import { Clock } from "./clock.js";
+import { invalidArgument, settle } from "./config.js";
+import { acquireKey, logIn } from "./device.js";
+import { Endpoints } from "./endpoints.js";
+import { indexedDBStore } from "./indexeddb.js";
+import { readKey, readKeyList, readLease, readText } from "./messages.js";
+import { Sessions } from "./sessions.js";
+import { memoryStore } from "./store.js";
+import { signedFetch, signURL } from "./transport.js";
+import { withDeadline } from "./waiting.js";
+
+export { OTJWTError } from "./errors.js";
+
+/**
+ * @typedef {object} Options
+ * @property {string} [baseURL] The server that has the endpoints. Default: the page's origin.
+ * @property {string[]} [origins] Further origins that accept the same login and are signed for.
+ * @property {string} [endpointPrefix] The server's. Default "/auth".
+ * @property {boolean} [cookie] Binds sessions to an HttpOnly cookie. Default: true for an API on the page's site.
+ * @property {"indexeddb" | "memory"} [storage] Default: "indexeddb" in a browser, "memory" in Node.
+ * @property {string} [name] Keeps several accounts of one server apart in one browser.
+ * @property {(event: ClientEvent) => void} [onEvent] Is told of changes, whichever tab made them.
+ * @property {typeof fetch} [fetch] Sends the requests. It sees tokens, keys and passwords.
+ * @property {boolean} [allowInsecureHTTP] Permits http origins away from loopback.
+ */
+
+/**
+ * "logout" includes a session that the server ended; "device" is a key saved or
+ * forgotten. Later releases may add events.
+ * @typedef {"login" | "renewal" | "logout" | "device"} ClientEvent
+ */
+
+/**
+ * What the server's Issue or IssueWithCookie returns, as JSON.
+ * @typedef {{token: string, token_type: string, expires_in: number, mode: string, time: number, key: string}} Grant
+ */
+
+/**
+ * @typedef {object} Enrollment
+ * @property {string} subject
+ * @property {string} otpauth The URI for an authenticator app. It is secret.
+ * @property {string} qrCode The same as a PNG in a data: URL.
+ */
+
+/**
+ * @typedef {object} Status
+ * @property {boolean} loggedIn As far as is known without asking the server.
+ * @property {{keyId: string, username: string} | null} device The saved key, with the username as it was typed.
+ */
+
+/**
+ * @typedef {object} KeyInfo
+ * @property {string} keyId
+ * @property {string} kind
+ * @property {string} label
+ * @property {Date} created
+ * @property {Date | null} expires
+ * @property {boolean} current It is the key of this session.
+ */
+
+/** One login to one server, shared by all tabs. Make one for each page and keep it. */
+export class Client {
+  #parts;
+
+  /** @param {Options} [options] */
+  constructor(options = {}) {
+    const config = settle(options);
+    const { onEvent } = options;
+    // Run apart, so that a listener that throws cannot break off a login.
+    const notify = (/** @type {ClientEvent} */ event) => queueMicrotask(() => onEvent?.(event));
+    const store = config.storage === "memory" ? memoryStore(notify) : indexedDBStore(config.slot, notify);
+    const clock = new Clock(config.home);
+    const endpoints = new Endpoints(config, clock);
+    this.#parts = { config, store, clock, endpoints, sessions: new Sessions(store, endpoints, clock) };
+  }
+
+  /**
+   * The standard fetch. Requests to the configured origins are signed, renewed
+   * for and retried; with no session they fail as "login_required". It can be
+   * passed around without its Client.
+   * @type {(input: RequestInfo | URL, init?: RequestInit) => Promise<Response>}
+   */
+  fetch = (input, init) => signedFetch(this.#parts, input, init);
+
+  /**
+   * Returns a URL that works for one GET, soon, on a route that allows tokens in
+   * the URL. The scheme may be ws or wss.
+   * @param {string | URL} url
+   * @returns {Promise<string>}
+   */
+  signURL(url) {
+    return signURL(this.#parts, url);
+  }
+
+  /**
+   * Creates an account and saves this device's key. It does not log in. Show the
+   * QR code to its owner: it is the only way to add another device.
+   * @param {{username: string, password: string, label?: string, profile?: Record<string, unknown>}} account
+   * @returns {Promise<Enrollment>}
+   */
+  async register({ username, password, label, profile }) {
+    const answer = await acquireKey(this.#parts, "/register", { username, password, label, profile });
+    return {
+      subject: readText(answer, "subject"),
+      otpauth: readText(answer, "otpauth"),
+      qrCode: `data:image/png;base64,${readText(answer, "otpauth_png")}`,
+    };
+  }
+
+  /**
+   * Gets and saves a key for an account that exists. It does not log in.
+   * @param {{username: string, password: string, code: string, label?: string}} device code is the authenticator app's
+   * @returns {Promise<void>}
+   */
+  async addDevice({ username, password, code, label }) {
+    await acquireKey(this.#parts, "/keys", { username, password, code, label });
+  }
+
+  /**
+   * Opens a session with the saved key, in place of any other. The password is not kept.
+   * @param {string} password
+   * @returns {Promise<void>}
+   */
+  async login(password) {
+    if (typeof password !== "string" || password === "") throw invalidArgument("login takes the password as text");
+    await this.#parts.sessions.open((signal) => logIn(this.#parts, password, signal));
+  }
+
+  /**
+   * Takes up a session that the application's own login has just opened, in place of any other.
+   * @param {Grant} grant
+   * @returns {Promise<void>}
+   */
+  async loginWithGrant(grant) {
+    const { sessions } = this.#parts;
+    const lease = readLease(grant);
+    await sessions.open(async () => {
+      const ticket = await sessions.begin(lease, await readKey(grant));
+      ticket.stale = lease.mode === "hotp"; // whoever had the grant before may have used its counters
+      return ticket;
+    });
+  }
+
+  /**
+   * Gets a new token now. fetch does that by itself; this is for a signed URL that was refused.
+   * @returns {Promise<void>}
+   */
+  renew() {
+    return this.#parts.sessions.renew();
+  }
+
+  /**
+   * Ends the session in every tab, then on the server. If the server could not
+   * be told it fails, and can be called again.
+   * @returns {Promise<void>}
+   */
+  logout() {
+    return this.#parts.sessions.close();
+  }
+
+  /**
+   * Logs out and deletes the saved key for good. The account then needs addDevice.
+   * @returns {Promise<void>}
+   */
+  forgetDevice() {
+    const { sessions, store } = this.#parts;
+    return sessions.close({ device: null }).finally(() => store.announce("device"));
+  }
+
+  /** @returns {Promise<Status>} */
+  async status() {
+    const { device, session } = await this.#parts.store.read();
+    return { loggedIn: session !== null, device: device && { keyId: device.id, username: device.username } };
+  }
+
+  /** @returns {Promise<KeyInfo[]>} */
+  async listKeys() {
+    return readKeyList(await this.#callSigned("GET", "/keys"));
+  }
+
+  /**
+   * Deletes one of the account's keys and ends its sessions. If it is this device's, it is forgotten too.
+   * @param {{keyId: string, password: string}} key
+   * @returns {Promise<void>}
+   */
+  async revokeKey({ keyId, password }) {
+    await this.#callSigned("POST", "/keys/revoke", { key_id: keyId, password });
+    if ((await this.status()).device?.keyId === keyId) await this.forgetDevice();
+  }
+
+  /**
+   * Also ends the account's other sessions.
+   * @param {{password: string, newPassword: string}} passwords
+   * @returns {Promise<void>}
+   */
+  async changePassword({ password, newPassword }) {
+    await this.#callSigned("POST", "/password", { password, new_password: newPassword });
+  }
+
+  /** @param {string} method @param {string} path @param {Record<string, unknown>} [json] */
+  #callSigned(method, path, json) {
+    return withDeadline((signal) => this.#parts.endpoints.call(path, { method, json, signal, via: (url, init) => signedFetch(this.#parts, url, init) }));
+  }
+}

@@ -1,0 +1,105 @@
+// Signs requests and URLs, and retries what a refusal allows.
+
+import { takeBody } from "./body.js";
+import { invalidArgument, pageURL } from "./config.js";
+import { MAX_RETRIES } from "./endpoints.js";
+import { readChallenge } from "./messages.js";
+import { originOf, targetOf } from "./target.js";
+import { unlessAborted } from "./waiting.js";
+
+/** @import { Body } from "./body.js" */
+/** @import { Config } from "./config.js" */
+/** @import { Parts } from "./device.js" */
+
+const SIGNED_ENDPOINTS = ["/renew", "/logout", "/keys", "/keys/revoke", "/password"];
+const IDEMPOTENT_METHODS = ["GET", "HEAD", "OPTIONS", "PUT", "DELETE"];
+
+/** @param {Parts} parts @param {RequestInfo | URL} input @param {RequestInit} [init] */
+export async function signedFetch({ config, clock, sessions }, input, init) {
+  const url = resolve(config, isRequest(input) ? input.url : input);
+  const origin = originOf(url);
+  if (!config.origins.has(origin)) return config.send(input, init);
+
+  const request = new Request(isRequest(input) ? input : url, init);
+  if (request.mode === "no-cors") throw invalidArgument("a no-cors request cannot carry an Authorization header");
+  // The caller's own signal: in Node, that of a Request stops following it once collected.
+  const signal = (init?.signal === undefined && isRequest(input) ? input.signal : init?.signal) ?? undefined;
+  const target = targetOf(request.method, url);
+  const isEndpoint = SIGNED_ENDPOINTS.some((path) => origin + url.pathname === config.endpoints + path);
+  const [body, first] = await Promise.all([unlessAborted(takeBody(request, init?.body), signal), sessions.current({ signal })]);
+  /** @param {string} token */
+  const send = (token) => config.send(url.href, { ...init, ...outgoing(config, request, body, token), signal });
+
+  const { id, mode } = first.session;
+  let doubted = false;
+  for (let retries = 0, ticket = first; ; retries++, ticket = await sessions.current({ id, signal })) {
+    const response = await (isEndpoint
+      ? send(await ticket.signRequest(origin, target, body.coverage))
+      : ticket.spend({ origin, target, body: body.coverage, signal }, send));
+    // After a redirect the refusal is another target's, and the first has acted.
+    const challenge = response.redirected ? undefined : readChallenge(response);
+    if (!challenge) return response;
+
+    let retry = true;
+    if (challenge.code === "clock_skew") {
+      clock.set(challenge.time, origin);
+    } else if (challenge.code === "token_expired") {
+      ticket.stale = true;
+    } else if (challenge.code === "token_replayed") {
+      retry = isIdempotent(request); // a first copy has probably reached the handler
+    } else if (!doubted && (challenge.code === "session_ended" || (challenge.code === "invalid_token" && mode !== "request" && !isEndpoint))) {
+      // Only /renew is believed that a session is over. And invalid_token is how
+      // a lost clock or counter shows in the paper's modes.
+      clock.set(challenge.time, origin);
+      ticket.stale = doubted = true;
+    } else {
+      retry = false;
+    }
+    if (!retry || retries === MAX_RETRIES || body.once) return response;
+    response.body?.cancel().catch(() => {});
+  }
+}
+
+/** @param {Parts} parts @param {string | URL} input */
+export async function signURL({ config, sessions }, input) {
+  const url = resolve(config, input);
+  const origin = originOf(url);
+  if (!config.origins.has(origin)) throw invalidArgument("the URL's origin is neither that of baseURL nor one of origins");
+  const token = await (await sessions.current()).signRequest(origin, targetOf("GET", url), "empty");
+  url.search += `${url.search ? "&" : "?"}otjwt=${token}`;
+  return url.href;
+}
+
+/** Unlike instanceof, this knows a Request from another frame. @param {RequestInfo | URL} input @returns {input is Request} */
+function isRequest(input) {
+  return typeof input === "object" && "url" in input;
+}
+
+/** Resolves as fetch does, or against baseURL where there is no page. @param {Config} config @param {string | URL} input */
+function resolve(config, input) {
+  const base = globalThis.document?.baseURI ?? pageURL() ?? new URL(config.home);
+  return new URL(input, base);
+}
+
+/** @param {Request} request */
+function isIdempotent({ method, headers }) {
+  return IDEMPOTENT_METHODS.includes(method) || headers.has("Idempotency-Key") || headers.has("X-Idempotency-Key");
+}
+
+/**
+ * @param {Config} config @param {Request} request @param {Body} body @param {string} token
+ * @returns {RequestInit & {duplex?: "half"}}
+ */
+function outgoing(config, request, body, token) {
+  const { method, cache, redirect, referrer, referrerPolicy, integrity, keepalive, mode, credentials } = request;
+  const headers = new Headers(request.headers);
+  headers.set("Authorization", `OTJWT ${token}`);
+  if (body.retype) headers.delete("Content-Type");
+  return {
+    method, headers, cache, redirect, referrer, referrerPolicy, integrity, keepalive,
+    mode: mode === "navigate" ? "same-origin" : mode, // a service worker's requests
+    credentials: config.cookie && credentials === "same-origin" ? "include" : credentials,
+    body: body.content,
+    ...(body.once && { duplex: "half" }),
+  };
+}

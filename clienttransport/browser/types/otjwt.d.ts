@@ -1,0 +1,217 @@
+export { OTJWTError } from "./errors.js";
+export type Options = {
+    /**
+     * The server that has the endpoints. Default: the page's origin.
+     */
+    baseURL?: string;
+    /**
+     * Further origins that accept the same login and are signed for.
+     */
+    origins?: string[];
+    /**
+     * The server's. Default "/auth".
+     */
+    endpointPrefix?: string;
+    /**
+     * Binds sessions to an HttpOnly cookie. Default: true for an API on the page's site.
+     */
+    cookie?: boolean;
+    /**
+     * Default: "indexeddb" in a browser, "memory" in Node.
+     */
+    storage?: "indexeddb" | "memory";
+    /**
+     * Keeps several accounts of one server apart in one browser.
+     */
+    name?: string;
+    /**
+     * Is told of changes, whichever tab made them.
+     */
+    onEvent?: (event: ClientEvent) => void;
+    /**
+     * Sends the requests. It sees tokens, keys and passwords.
+     */
+    fetch?: typeof fetch;
+    /**
+     * Permits http origins away from loopback.
+     */
+    allowInsecureHTTP?: boolean;
+};
+export type ClientEvent = "login" | "renewal" | "logout" | "device";
+export type Grant = {
+    token: string;
+    token_type: string;
+    expires_in: number;
+    mode: string;
+    time: number;
+    key: string;
+};
+export type Enrollment = {
+    subject: string;
+    /**
+     * The URI for an authenticator app. It is secret.
+     */
+    otpauth: string;
+    /**
+     * The same as a PNG in a data: URL.
+     */
+    qrCode: string;
+};
+export type Status = {
+    /**
+     * As far as is known without asking the server.
+     */
+    loggedIn: boolean;
+    /**
+     * The saved key, with the username as it was typed.
+     */
+    device: {
+        keyId: string;
+        username: string;
+    } | null;
+};
+export type KeyInfo = {
+    keyId: string;
+    kind: string;
+    label: string;
+    created: Date;
+    expires: Date | null;
+    /**
+     * It is the key of this session.
+     */
+    current: boolean;
+};
+/**
+ * @typedef {object} Options
+ * @property {string} [baseURL] The server that has the endpoints. Default: the page's origin.
+ * @property {string[]} [origins] Further origins that accept the same login and are signed for.
+ * @property {string} [endpointPrefix] The server's. Default "/auth".
+ * @property {boolean} [cookie] Binds sessions to an HttpOnly cookie. Default: true for an API on the page's site.
+ * @property {"indexeddb" | "memory"} [storage] Default: "indexeddb" in a browser, "memory" in Node.
+ * @property {string} [name] Keeps several accounts of one server apart in one browser.
+ * @property {(event: ClientEvent) => void} [onEvent] Is told of changes, whichever tab made them.
+ * @property {typeof fetch} [fetch] Sends the requests. It sees tokens, keys and passwords.
+ * @property {boolean} [allowInsecureHTTP] Permits http origins away from loopback.
+ */
+/**
+ * "logout" includes a session that the server ended; "device" is a key saved or
+ * forgotten. Later releases may add events.
+ * @typedef {"login" | "renewal" | "logout" | "device"} ClientEvent
+ */
+/**
+ * What the server's Issue or IssueWithCookie returns, as JSON.
+ * @typedef {{token: string, token_type: string, expires_in: number, mode: string, time: number, key: string}} Grant
+ */
+/**
+ * @typedef {object} Enrollment
+ * @property {string} subject
+ * @property {string} otpauth The URI for an authenticator app. It is secret.
+ * @property {string} qrCode The same as a PNG in a data: URL.
+ */
+/**
+ * @typedef {object} Status
+ * @property {boolean} loggedIn As far as is known without asking the server.
+ * @property {{keyId: string, username: string} | null} device The saved key, with the username as it was typed.
+ */
+/**
+ * @typedef {object} KeyInfo
+ * @property {string} keyId
+ * @property {string} kind
+ * @property {string} label
+ * @property {Date} created
+ * @property {Date | null} expires
+ * @property {boolean} current It is the key of this session.
+ */
+/** One login to one server, shared by all tabs. Make one for each page and keep it. */
+export declare class Client {
+    #private;
+    /** @param {Options} [options] */
+    constructor(options?: Options);
+    /**
+     * The standard fetch. Requests to the configured origins are signed, renewed
+     * for and retried; with no session they fail as "login_required". It can be
+     * passed around without its Client.
+     * @type {(input: RequestInfo | URL, init?: RequestInit) => Promise<Response>}
+     */
+    fetch: (input: RequestInfo | URL, init?: RequestInit) => Promise<Response>;
+    /**
+     * Returns a URL that works for one GET, soon, on a route that allows tokens in
+     * the URL. The scheme may be ws or wss.
+     * @param {string | URL} url
+     * @returns {Promise<string>}
+     */
+    signURL(url: string | URL): Promise<string>;
+    /**
+     * Creates an account and saves this device's key. It does not log in. Show the
+     * QR code to its owner: it is the only way to add another device.
+     * @param {{username: string, password: string, label?: string, profile?: Record<string, unknown>}} account
+     * @returns {Promise<Enrollment>}
+     */
+    register({ username, password, label, profile }: {
+        username: string;
+        password: string;
+        label?: string;
+        profile?: Record<string, unknown>;
+    }): Promise<Enrollment>;
+    /**
+     * Gets and saves a key for an account that exists. It does not log in.
+     * @param {{username: string, password: string, code: string, label?: string}} device code is the authenticator app's
+     * @returns {Promise<void>}
+     */
+    addDevice({ username, password, code, label }: {
+        username: string;
+        password: string;
+        code: string;
+        label?: string;
+    }): Promise<void>;
+    /**
+     * Opens a session with the saved key, in place of any other. The password is not kept.
+     * @param {string} password
+     * @returns {Promise<void>}
+     */
+    login(password: string): Promise<void>;
+    /**
+     * Takes up a session that the application's own login has just opened, in place of any other.
+     * @param {Grant} grant
+     * @returns {Promise<void>}
+     */
+    loginWithGrant(grant: Grant): Promise<void>;
+    /**
+     * Gets a new token now. fetch does that by itself; this is for a signed URL that was refused.
+     * @returns {Promise<void>}
+     */
+    renew(): Promise<void>;
+    /**
+     * Ends the session in every tab, then on the server. If the server could not
+     * be told it fails, and can be called again.
+     * @returns {Promise<void>}
+     */
+    logout(): Promise<void>;
+    /**
+     * Logs out and deletes the saved key for good. The account then needs addDevice.
+     * @returns {Promise<void>}
+     */
+    forgetDevice(): Promise<void>;
+    /** @returns {Promise<Status>} */
+    status(): Promise<Status>;
+    /** @returns {Promise<KeyInfo[]>} */
+    listKeys(): Promise<KeyInfo[]>;
+    /**
+     * Deletes one of the account's keys and ends its sessions. If it is this device's, it is forgotten too.
+     * @param {{keyId: string, password: string}} key
+     * @returns {Promise<void>}
+     */
+    revokeKey({ keyId, password }: {
+        keyId: string;
+        password: string;
+    }): Promise<void>;
+    /**
+     * Also ends the account's other sessions.
+     * @param {{password: string, newPassword: string}} passwords
+     * @returns {Promise<void>}
+     */
+    changePassword({ password, newPassword }: {
+        password: string;
+        newPassword: string;
+    }): Promise<void>;
+}
