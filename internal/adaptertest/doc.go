@@ -1,0 +1,3 @@
+// Package adaptertest is one test suite that runs against all three adapters,
+// over real listeners.
+package adaptertest
