@@ -1,0 +1,43 @@
+package main
+
+import (
+	"io"
+	"net/url"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"testing"
+
+	"github.com/otjwt/otjwt/internal/testenv"
+)
+
+func TestTheCommandRunsBothTerminalFlows(t *testing.T) {
+	requireProvider(t)
+	binary := filepath.Join(t.TempDir(), "sso")
+	if output, err := exec.Command("go", "build", "-buildvcs=false", "-o", binary, ".").CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, output)
+	}
+	cmd := exec.Command(binary, "-port", "0")
+	keyboard, err := cmd.StdinPipe()
+	must(t, err)
+	example := testenv.Start(t, cmd)
+	_, err = io.WriteString(keyboard, "oauth\nciba\n")
+	must(t, err)
+	example.WaitForOutput(`#demo-machine", with the scopes ["orders:read"].` + "\nRenewed.")
+	example.WaitForOutput("answer the prompt")
+
+	prompt := regexp.MustCompile(`Open (\S+) and answer the prompt that shows "(\w+)"`).FindStringSubmatch(example.Output())
+	if prompt == nil {
+		t.Fatal("the example named no prompt")
+	}
+	phone := new(rig).visitor(t)
+	page, _ := phone.send(prompt[1], nil)
+	if code := inputs(t, page).Get("code"); code != prompt[2] {
+		t.Errorf("the phone shows %q and the terminal %q", code, prompt[2])
+	}
+	phone.send(prompt[1], url.Values{"code": {prompt[2]}, "answer": {"approve"}})
+	example.WaitForOutput(`#demo-user", with the scopes [].` + "\nRenewed.")
+	if code := example.Stop(); code != 0 {
+		t.Errorf("Ctrl-C gave the exit code %d", code)
+	}
+}

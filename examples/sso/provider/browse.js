@@ -1,0 +1,46 @@
+// Drives the application's page in Chromium for TestPageInChromium, and prints
+// what it saw as JSON.
+//
+//	node browse.js CHROMIUM ORIGIN USER
+
+import { chromium } from "playwright-core";
+
+const [executablePath, origin, user] = process.argv.slice(2);
+if (!executablePath || !origin || !user) throw new Error("usage: node browse.js CHROMIUM ORIGIN USER");
+
+const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
+try {
+  const context = await browser.newContext();
+  context.setDefaultTimeout(120_000);
+  const page = await context.newPage();
+  /** @type {{results: string[], urls: string[], sessionCookies: string[], errors: string[]}} */
+  const seen = { results: [], urls: [], sessionCookies: [], errors: [] };
+  page.on("request", (request) => seen.urls.push(request.url()));
+  page.on("pageerror", (error) => seen.errors.push(error.message));
+  page.on("console", (message) => {
+    if (/Content Security Policy|Trusted/i.test(message.text())) seen.errors.push(message.text());
+  });
+
+  /** Waits for the page to say something new. */
+  const record = async () => {
+    const last = seen.results.at(-1);
+    const result = page.locator("#result:not(:empty)").filter(last ? { hasNotText: last } : {});
+    seen.results.push((await result.textContent()) ?? "");
+  };
+  for (const protocol of ["OIDC", "SAML"]) {
+    await page.goto(origin);
+    await page.getByRole("link", { name: protocol }).click();
+    await page.getByLabel("user name").fill(user);
+    await page.getByRole("button", { name: "Sign in" }).click();
+    if (protocol === "SAML") await page.getByRole("button", { name: "Continue" }).click();
+    await record();
+    seen.sessionCookies.push(...(await context.cookies(origin)).map(({ value }) => value));
+    for (const name of ["Renew", "Log out"]) {
+      await page.getByRole("button", { name }).click();
+      await record();
+    }
+  }
+  console.log(JSON.stringify(seen));
+} finally {
+  await browser.close();
+}
