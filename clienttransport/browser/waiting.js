@@ -20,7 +20,7 @@ export function unlessAborted(work, signal) {
   });
 }
 
-/** @param {number} ms @param {AbortSignal} signal */
+/** @param {number} ms @param {AbortSignal} signal @returns {Promise<void>} */
 export function pause(ms, signal) {
   return unlessAborted(new Promise((resolve) => setTimeout(resolve, ms)), signal);
 }

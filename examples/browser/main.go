@@ -1,0 +1,102 @@
+// A page on which to register, log in and watch one-time tokens at work.
+//
+//	go run ./examples/browser
+//
+// Accounts are kept in memory, and are gone when it stops.
+package main
+
+import (
+	"embed"
+	"encoding/json"
+	"flag"
+	"io"
+	"io/fs"
+	"log"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/otjwt/otjwt/clienttransport/browser"
+	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/nethttp"
+)
+
+//go:embed page
+var embedded embed.FS
+
+// contentPolicy allows no inline script and, through Trusted Types, no text
+// that turns into markup. The data: images are the QR code and the icon.
+const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; " +
+	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
+
+const maxEchoBytes = 4 << 10
+
+func main() {
+	port := flag.String("port", "8080", "port to listen on, at 127.0.0.1")
+	tokenTTL := flag.Duration("token-ttl", 20*time.Second, "life of one token; short, so that renewals show")
+	flag.Parse()
+	log.Fatal(run(*port, *tokenTTL))
+}
+
+func run(port string, tokenTTL time.Duration) error {
+	listener, err := net.Listen("tcp", net.JoinHostPort("127.0.0.1", port))
+	if err != nil {
+		return err
+	}
+	origin := "http://" + listener.Addr().String()
+	_, port, _ = net.SplitHostPort(listener.Addr().String())
+	auth, err := core.New(core.Config{
+		Secrets:  core.NewSecrets(core.GenerateSecret()), // a real server keeps its secret
+		Origins:  []string{origin, "http://localhost:" + port},
+		Accounts: true,
+		TokenTTL: tokenTTL,
+	})
+	if err != nil {
+		return err
+	}
+	defer auth.Close()
+	page, err := fs.Sub(embedded, "page")
+	if err != nil {
+		return err
+	}
+
+	mux := http.NewServeMux()
+	nethttp.Mount(mux, auth)
+	protect := nethttp.Middleware(auth)
+	mux.Handle("GET /api/me", protect(http.HandlerFunc(me)))
+	mux.Handle("POST /api/echo", protect(http.HandlerFunc(echo)))
+	mux.Handle("/otjwt/", http.StripPrefix("/otjwt/", http.FileServerFS(browser.Files)))
+	mux.Handle("/", http.FileServerFS(page))
+
+	log.Println("open", origin)
+	server := &http.Server{Handler: withSecurityHeaders(mux), ReadTimeout: time.Minute, WriteTimeout: time.Minute}
+	return server.Serve(listener)
+}
+
+func withSecurityHeaders(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Security-Policy", contentPolicy)
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		w.Header().Set("Referrer-Policy", "no-referrer")
+		next.ServeHTTP(w, r)
+	})
+}
+
+func me(w http.ResponseWriter, r *http.Request) {
+	answer(w, "subject", nethttp.Identity(r).Subject)
+}
+
+func echo(w http.ResponseWriter, r *http.Request) {
+	text, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxEchoBytes))
+	if err != nil {
+		http.Error(w, "the text is too long, or did not arrive", http.StatusBadRequest)
+		return
+	}
+	answer(w, "echo", string(text))
+}
+
+func answer(w http.ResponseWriter, name, value string) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Cache-Control", "no-store")
+	_ = json.NewEncoder(w).Encode(map[string]string{name: value})
+}
