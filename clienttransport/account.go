@@ -61,9 +61,6 @@ func acquireKey[In wire.RegisterRequest | wire.AddKeyRequest](ctx context.Contex
 	if t.keys == nil || *t.password.Load() == "" {
 		return out, key, errors.New("otjwt: a device key needs Config.KeyStore and Config.Password")
 	}
-	if err := checkPassword(*t.password.Load()); err != nil {
-		return out, key, err
-	}
 	if _, err := t.keys.Load(ctx); err == nil {
 		return out, key, ErrKeyExists
 	} else if !errors.Is(err, ErrNoKey) {
@@ -80,10 +77,12 @@ func acquireKey[In wire.RegisterRequest | wire.AddKeyRequest](ctx context.Contex
 	return out, key, t.keys.Save(ctx, key)
 }
 
-// checkPassword refuses bytes that JSON would replace, all by one character.
-func checkPassword(password string) error {
-	if !utf8.ValidString(password) {
-		return errors.New("otjwt: the password is not UTF-8 text")
+// checkPasswords refuses bytes that JSON would replace, all by one character.
+func checkPasswords(passwords ...string) error {
+	for _, password := range passwords {
+		if !utf8.ValidString(password) {
+			return errors.New("a password is not UTF-8 text")
+		}
 	}
 	return nil
 }
@@ -100,6 +99,9 @@ func (t *Transport) Keys(ctx context.Context) ([]KeyInfo, error) {
 
 // RevokeKey deletes one of the account's keys and ends that key's sessions.
 func (t *Transport) RevokeKey(ctx context.Context, keyID, password string) error {
+	if err := checkPasswords(password); err != nil {
+		return fmt.Errorf("otjwt: %w", err)
+	}
 	_, err := post[none](ctx, t, t, wire.PathRevoke, wire.RevokeRequest{KeyID: keyID, Password: password})
 	return err
 }
@@ -107,8 +109,8 @@ func (t *Transport) RevokeKey(ctx context.Context, keyID, password string) error
 // ChangePassword ends the account's other sessions. This Transport goes on,
 // and uses the new password for later logins.
 func (t *Transport) ChangePassword(ctx context.Context, password, newPassword string) error {
-	if err := checkPassword(newPassword); err != nil {
-		return err
+	if err := checkPasswords(password, newPassword); err != nil {
+		return fmt.Errorf("otjwt: %w", err)
 	}
 	_, err := post[none](ctx, t, t, wire.PathPassword, wire.PasswordRequest{Password: password, NewPassword: newPassword})
 	if err == nil {

@@ -3,6 +3,7 @@ package clienttransport
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -117,7 +118,7 @@ func (r *readAhead) run(limit int, length int64) {
 func (r *readAhead) whole(length int64) (body, error) {
 	_ = r.source.Close()
 	switch {
-	case r.err != io.EOF:
+	case !errors.Is(r.err, io.EOF):
 		return body{}, fmt.Errorf("otjwt: reading the request's body: %w", r.err)
 	case length > 0 && length != int64(len(r.data)):
 		return body{}, fmt.Errorf("otjwt: the request has ContentLength %d but a body of %d bytes", length, len(r.data))

@@ -35,7 +35,8 @@ type Config struct {
 	// through the Transport unsigned.
 	Login func(ctx context.Context) (Grant, error)
 	// Grant comes from Issue or [Transport.Grant]. One without a key of its own
-	// needs the Key or KeyStore that it was made for.
+	// needs the Key or KeyStore that it was made for. That key logs in when the
+	// session ends; a device key without Password gets ErrInvalidCredentials.
 	Grant *Grant
 
 	// Origins are further origins that accept the same login and are signed for.
@@ -85,6 +86,7 @@ func New(cfg Config) (*Transport, error) {
 		t.endpointPath = basePath + wire.CleanPrefix(cfg.EndpointPrefix)
 	}
 	check(cfg.checkCredentials())
+	check("Password", checkPasswords(cfg.Password))
 	if cfg.Grant != nil {
 		check("Grant", checkGrant(*cfg.Grant))
 		t.given = new(*cfg.Grant)

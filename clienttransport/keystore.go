@@ -86,7 +86,7 @@ func (f keyFile) Load(context.Context) (Key, error) {
 }
 
 func parseKeyFile(text string) (Key, error) {
-	if !strings.HasPrefix(text, "{") {
+	if !strings.Contains(text, "{") {
 		return wire.ParseKey(text)
 	}
 	var saved savedKey

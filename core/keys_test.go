@@ -68,7 +68,7 @@ func TestDeviceKeyChange(t *testing.T) {
 	w.session(next, password)
 	rig.Equal(t, []core.Code{w.use(old), w.login(e.Key, password).code}, []core.Code{core.CodeSessionEnded, core.CodeInvalidCredentials})
 	keys := w.records(e.Subject).Keys
-	rig.Equal(t, fmt.Sprint(len(keys), keys[0].Salt, keys[0].Label), fmt.Sprint(1, []byte(nil), "first"))
+	rig.Equal(t, []any{len(keys), len(keys[0].Salt), keys[0].Label}, []any{1, 0, "first"})
 	w.session(next, password)
 	w.clock.Advance(30 * day)
 	w.session(w.successor(next), password)

@@ -200,7 +200,7 @@ func (d *demo) expectRefusal(want core.Code, method, token, body string) (string
 	defer func() { _ = resp.Body.Close() }()
 	refusal, refused := errors.AsType[*clienttransport.Error](clienttransport.Refusal(resp))
 	if !refused || refusal.Code != want {
-		return "", fmt.Errorf("expected %s, got %s (%v)", want, resp.Status, refusal)
+		return "", fmt.Errorf("expected %s, got %s (%s)", want, resp.Status, resp.Header.Get("WWW-Authenticate"))
 	}
 	return fmt.Sprintf("refused: %d %s", refusal.Status, refusal.Code), nil
 }

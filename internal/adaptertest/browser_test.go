@@ -91,7 +91,7 @@ func TestURLTokenWorksOnceAndOnlyWhereAllowed(t *testing.T) {
 func TestWebSocketAndEventsBehindTheMiddleware(t *testing.T) {
 	eachSite(t, core.Config{}, func(s *site) {
 		for url, via := range map[string]http.RoundTripper{s.url + "/socket": s.client(), s.signURL("/socket"): s.raw} {
-			conn, _, err := websocket.Dial(s.Context(), url, &websocket.DialOptions{HTTPClient: &http.Client{Transport: via}})
+			conn, _, err := websocket.Dial(s.Context(), url, &websocket.DialOptions{HTTPClient: &http.Client{Transport: via}}) //nolint:bodyclose // Dial owns the body
 			rig.OK(s, err)
 			_, message, err := conn.Read(s.Context())
 			rig.OK(s, err)
