@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"unicode/utf8"
 
 	"github.com/otjwt/otjwt/internal/wire"
 )
@@ -77,16 +76,6 @@ func acquireKey[In wire.RegisterRequest | wire.AddKeyRequest](ctx context.Contex
 	return out, key, t.keys.Save(ctx, key)
 }
 
-// checkPasswords refuses bytes that JSON would replace, all by one character.
-func checkPasswords(passwords ...string) error {
-	for _, password := range passwords {
-		if !utf8.ValidString(password) {
-			return errors.New("a password is not UTF-8 text")
-		}
-	}
-	return nil
-}
-
 // Keys lists the account's keys.
 func (t *Transport) Keys(ctx context.Context) ([]KeyInfo, error) {
 	req, err := t.endpointRequest(ctx, http.MethodGet, wire.PathKeys, nil)
@@ -99,9 +88,6 @@ func (t *Transport) Keys(ctx context.Context) ([]KeyInfo, error) {
 
 // RevokeKey deletes one of the account's keys and ends that key's sessions.
 func (t *Transport) RevokeKey(ctx context.Context, keyID, password string) error {
-	if err := checkPasswords(password); err != nil {
-		return fmt.Errorf("otjwt: %w", err)
-	}
 	_, err := post[none](ctx, t, t, wire.PathRevoke, wire.RevokeRequest{KeyID: keyID, Password: password})
 	return err
 }
@@ -109,9 +95,6 @@ func (t *Transport) RevokeKey(ctx context.Context, keyID, password string) error
 // ChangePassword ends the account's other sessions. This Transport goes on,
 // and uses the new password for later logins.
 func (t *Transport) ChangePassword(ctx context.Context, password, newPassword string) error {
-	if err := checkPasswords(password, newPassword); err != nil {
-		return fmt.Errorf("otjwt: %w", err)
-	}
 	_, err := post[none](ctx, t, t, wire.PathPassword, wire.PasswordRequest{Password: password, NewPassword: newPassword})
 	if err == nil {
 		t.password.Store(&newPassword)

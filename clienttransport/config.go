@@ -31,8 +31,9 @@ type Config struct {
 	// Password is that of a device key's owner.
 	Password string
 	// Login gets a grant, with its key, from the application's own login. It is
-	// called whenever there is no session. Requests that carry its context go
-	// through the Transport unsigned.
+	// called whenever there is no session, once for all waiting requests, so its
+	// context is none of theirs and ends after Timeout. Requests that carry that
+	// context go through the Transport unsigned.
 	Login func(ctx context.Context) (Grant, error)
 	// Grant comes from Issue or [Transport.Grant]. One without a key of its own
 	// needs the Key or KeyStore that it was made for. That key logs in when the
@@ -86,7 +87,6 @@ func New(cfg Config) (*Transport, error) {
 		t.endpointPath = basePath + wire.CleanPrefix(cfg.EndpointPrefix)
 	}
 	check(cfg.checkCredentials())
-	check("Password", checkPasswords(cfg.Password))
 	if cfg.Grant != nil {
 		check("Grant", checkGrant(*cfg.Grant))
 		t.given = new(*cfg.Grant)

@@ -52,6 +52,7 @@ func TestMalformedBodiesNameTheField(t *testing.T) {
 		{"/register", `{"username":"a","password":"password1","profile":[]}`, "profile"},
 		{"/register", `{"username":"a","password":"password1","profile":{"a":"` + long + `"}}`, "profile"},
 		{"/register", `{"username":"a","password":"password1","label":"a\u0000"}`, "label"},
+		{"/register", `{"username":"a","password":"password\ud800"}`, "valid UTF-8"},
 		{"/register", `{} {}`, "one JSON object"},
 		{"/login", `{"proof":"x"}`, "key_id"},
 		{"/login", `{"key_id":"x","proof":"x"}`, "proof"},

@@ -1,11 +1,12 @@
 package core
 
 import (
+	"context"
 	"crypto/sha256"
-	"crypto/subtle"
 	"errors"
 	"iter"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -47,18 +48,25 @@ func cookieHash(value string) string {
 	return wire.Encode(sum[:])
 }
 
-// newCookie keeps a value that the browser already has: its other sessions
-// are bound to it.
-func (a *Auth) newCookie(header Header, origin string) *http.Cookie {
+// newCookie keeps the browser's value if a live session of the subject is bound
+// to it. Any other value may have been planted by script, which then knows it.
+func (a *Auth) newCookie(ctx context.Context, header Header, origin, subject string) (*http.Cookie, error) {
+	records, err := a.records(ctx, subject)
+	if err != nil {
+		return nil, err
+	}
 	cookie := &http.Cookie{
 		Name: cookieName(origin), Value: wire.Encode(randomBytes(cookieBytes)), Path: "/",
 		MaxAge: int(a.cfg.SessionTTL / time.Second), HttpOnly: true, Secure: wire.IsHTTPS(origin), SameSite: http.SameSiteStrictMode,
 	}
+	now := a.cfg.Now()
 	for value := range cookieValues(header, origin) {
-		cookie.Value = value
-		break
+		hash := cookieHash(value)
+		if slices.ContainsFunc(records.Sessions, func(s SessionRecord) bool { return !s.Ended && !s.expired(now) && sameSecret(s.CookieHash, hash) }) {
+			cookie.Value = value
+		}
 	}
-	return cookie
+	return cookie, nil
 }
 
 // checkCookie is step 5.
@@ -71,7 +79,7 @@ func (c *call) checkCookie() error {
 
 func matchCookie(header Header, origin, hash string) error {
 	for value := range cookieValues(header, origin) {
-		if subtle.ConstantTimeCompare([]byte(cookieHash(value)), []byte(hash)) == 1 {
+		if sameSecret(cookieHash(value), hash) {
 			return nil
 		}
 	}

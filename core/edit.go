@@ -3,7 +3,6 @@ package core
 import (
 	"cmp"
 	"context"
-	"crypto/subtle"
 	"reflect"
 	"slices"
 	"time"
@@ -128,7 +127,7 @@ func (e *edit) addSession(session SessionRecord, kind KeyKind, most int) {
 // checkPasswordCurrent refuses a password that was right when it was hashed
 // but has been changed since.
 func (e *edit) checkPasswordCurrent(checked string) error {
-	if e.Account == nil || subtle.ConstantTimeCompare([]byte(e.Account.PasswordHash), []byte(checked)) != 1 {
+	if e.Account == nil || !sameSecret(e.Account.PasswordHash, checked) {
 		return badCredentials("the password changed while it was being checked")
 	}
 	return nil

@@ -3,7 +3,6 @@ package core
 import (
 	"cmp"
 	"context"
-	"crypto/subtle"
 	"errors"
 	"net/http"
 	"strings"
@@ -46,7 +45,7 @@ func (c *call) addDevice(ctx context.Context) (Response, error) {
 			return err
 		}
 		current, err := c.ring.open(e.Account.SealedAuthenticator, e.Account.binding())
-		if err == nil && subtle.ConstantTimeCompare(current, authenticator) != 1 {
+		if err == nil && !sameSecret(current, authenticator) {
 			return badCredentials("the authenticator was reset while its code was being checked")
 		}
 		e.Account.Active = true

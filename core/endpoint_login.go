@@ -46,7 +46,9 @@ func (c *call) tryLogin(ctx context.Context) (Response, error) {
 	var cookie *http.Cookie
 	session := c.newSession(key, "")
 	if in.Cookie {
-		cookie = c.newCookie(c.req.Header, c.cfg.Origins[c.origin])
+		if cookie, err = c.newCookie(ctx, c.req.Header, c.cfg.Origins[c.origin], key.Subject); err != nil {
+			return Response{}, err
+		}
 		session.CookieHash = cookieHash(cookie.Value)
 	}
 	grant, err := c.openSession(ctx, session, key, func(e *edit) error {

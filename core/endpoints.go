@@ -96,8 +96,7 @@ func decode[T any](c *call) (message T, err error) {
 		return message, err
 	}
 	c.now = c.cfg.Now() // a proof is judged when it has arrived
-	// encoding/json would turn all invalid bytes into one character, and so
-	// make different passwords equal.
+	// encoding/json would replace invalid bytes without a word.
 	if !utf8.Valid(c.req.Buffered) {
 		return message, invalid("the body is not UTF-8")
 	}

@@ -2,7 +2,6 @@ package core
 
 import (
 	"context"
-	"crypto/subtle"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -33,10 +32,6 @@ func (c *call) identity(token string, inURL bool) *Identity {
 		auth: c.Auth, method: c.req.Method, target: c.req.Target, token: token,
 		age: c.now.UnixMilli() - c.token.Time, form: c.token.Form, inURL: inURL,
 	}
-}
-
-func (id *Identity) cameWith(token string) bool {
-	return subtle.ConstantTimeCompare([]byte(id.token), []byte(token)) == 1
 }
 
 // Scopes returns the granted scopes. A nil Identity has none.

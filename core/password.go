@@ -2,7 +2,6 @@ package core
 
 import (
 	"context"
-	"crypto/subtle"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -87,7 +86,7 @@ func (h *hasher) check(ctx context.Context, q queue, password, phc string) error
 		return errors.New("a stored password hash is damaged or in an unknown format")
 	}
 	got, err := h.derive(ctx, q, password, salt, kib, passes)
-	if err == nil && subtle.ConstantTimeCompare(got, want) != 1 {
+	if err == nil && !sameSecret(got, want) {
 		return badCredentials("the password is wrong")
 	}
 	return err

@@ -35,8 +35,14 @@ func (a *Auth) Issue(ctx context.Context, login Login) (Grant, error) {
 // only together with the returned HttpOnly cookie, which is made for the first
 // of Config.Origins and must be set on the response. header is the login
 // request's. Each adapter has a function of this name that sets the cookie.
+//
+// A request from another site, such as a provider's callback, does not bring the
+// cookie. It is then replaced, which ends the browser's earlier sessions.
 func (a *Auth) IssueWithCookie(ctx context.Context, header Header, login Login) (Grant, *http.Cookie, error) {
-	cookie := a.newCookie(header, a.cfg.Origins[0])
+	cookie, err := a.newCookie(ctx, header, a.cfg.Origins[0], login.Subject)
+	if err != nil {
+		return Grant{}, nil, err
+	}
 	grant, err := a.issue(ctx, login, cookieHash(cookie.Value))
 	if err != nil {
 		return Grant{}, nil, err

@@ -66,7 +66,9 @@ func normalizePassword(field, typed string) (string, error) {
 	if typed == "" {
 		return "", invalid("%s is required", field)
 	}
-	if len(typed) <= 3*maxPasswordBytes && utf8.ValidString(typed) {
+	// JSON turns every invalid byte and lone surrogate into U+FFFD, which would
+	// make different passwords equal.
+	if len(typed) <= 3*maxPasswordBytes && !strings.ContainsRune(typed, utf8.RuneError) {
 		password := norm.NFC.String(strings.Map(func(r rune) rune {
 			if unicode.Is(unicode.Zs, r) {
 				return ' '
@@ -77,7 +79,7 @@ func normalizePassword(field, typed string) (string, error) {
 			return password, nil
 		}
 	}
-	return "", invalid("%s must be at most %d bytes of text", field, maxPasswordBytes)
+	return "", invalid("%s must be at most %d bytes of valid UTF-8", field, maxPasswordBytes)
 }
 
 func normalizeNewPassword(field, typed string) (string, error) {

@@ -39,7 +39,7 @@ func (c *call) verify(ctx context.Context, policy *Policy) (*Identity, error) {
 		return nil, nil
 	case text == "":
 		return nil, c.missingToken()
-	case earlier != nil && earlier.cameWith(text):
+	case earlier != nil && sameSecret(earlier.token, text):
 		c.prove(earlier.Subject, earlier.SessionID, earlier.KeyID)
 		return earlier, c.checkAgain(earlier, policy)
 	}

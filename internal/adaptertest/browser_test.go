@@ -49,7 +49,7 @@ func TestCookieBinding(t *testing.T) {
 			s.expect(s.signed(signer, get, "/api/x", "", "Cookie", pair), passed)
 
 			// A login with a key keeps the browser's cookie, and is bound to it.
-			key, err := s.auth.CreateServiceKey(s.Context(), core.ServiceKey{Subject: "u1"})
+			key, err := s.auth.CreateServiceKey(s.Context(), core.ServiceKey{Subject: browserLogin.Subject})
 			rig.OK(s, err)
 			proof := wire.LoginProof(wire.KeyBytes(key), origin, key.ID(), signer.Factor(wire.FormEmpty))
 			body, _ := json.Marshal(wire.LoginRequest{KeyID: key.ID(), Proof: proof.Encode(), Cookie: true})
@@ -60,6 +60,20 @@ func TestCookieBinding(t *testing.T) {
 			s.expect(s.signed(signer, get, "/api/x", "", "Cookie", pair), passed)
 		})
 	}
+}
+
+// Script can set the cookie before the server has, and would then know its value.
+func TestPlantedCookieIsNotKept(t *testing.T) {
+	eachSite(t, core.Config{}, func(s *site) {
+		_, ended := s.grantAndCookie(s.send(post, "/issue", "", ""))
+		rig.OK(s, s.auth.EndSessions(s.Context(), browserLogin.Subject))
+		_, attackers, err := s.auth.IssueWithCookie(s.Context(), http.Header{}, core.Login{Subject: "attacker"})
+		rig.OK(s, err)
+		for _, planted := range []string{strings.Repeat("A", 43), attackers.Value, ended.Value} {
+			signer, _ := s.grantAndCookie(s.send(post, "/issue", "", "", "Cookie", "otjwt="+planted))
+			s.expect(s.signed(signer, get, "/api/x", "", "Cookie", "otjwt="+planted), core.CodeSessionEnded)
+		}
+	})
 }
 
 func (s *site) signURL(path string) string {
