@@ -1,0 +1,147 @@
+// Bench measures otjwt and its bearer peers in one run, prints a Markdown table
+// and draws the chart of docs/performance.md. It takes a few minutes, and the
+// machine should be otherwise idle:
+//
+//	go run -C internal/bench .
+package main
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"runtime"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/otjwt/otjwt/core"
+)
+
+// effort is how much of everything is measured.
+type effort struct {
+	rounds                   int
+	paperRuns, paperRequests int
+	sessions                 []int
+	redisRequests            int
+}
+
+func main() {
+	chart := flag.String("chart", "../../docs/paper-experiment.svg", "`file` for the chart")
+	testing.Init()
+	check(flag.Set("test.benchtime", "200ms"))
+	flag.Parse()
+	e := effort{rounds: 9, paperRuns: 30, paperRequests: 2000, sessions: []int{10_000, 100_000, 1_000_000}, redisRequests: 100_000}
+
+	fmt.Printf("%s, %s/%s, %d cores; JWT⁰ and bearer token of %d bytes\n\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), tokenSize())
+	fmt.Println("| measure | otjwt | peer | result | target | met |\n|---|---|---|---|---|---|")
+	e.verification()
+	e.secondCore()
+	for _, a := range adapters {
+		ours, peer := e.pair(a.ours, a.peer)
+		row(a.name+" ÷ "+a.peerName, ours, peer, ratio(ours.ns/peer.ns), "< 1", ours.ns < peer.ns)
+	}
+	check(os.WriteFile(*chart, drawChart(e.paperExperiment()), 0o644))
+	e.memory()
+	e.redis()
+}
+
+func row[A, B any](measure string, ours A, peer B, result, target string, met bool) {
+	verdict := map[bool]string{true: "yes", false: "**no**"}[met]
+	if target == "" {
+		verdict = ""
+	}
+	fmt.Printf("| %s | %v | %v | %s | %s | %s |\n", measure, ours, peer, result, target, verdict)
+}
+
+func ratio(r float64) string { return fmt.Sprintf("%.2f×", r) }
+
+type cost struct {
+	ns     float64
+	allocs int64
+}
+
+func (c cost) String() string { return fmt.Sprintf("%.2f µs, %d allocs", c.ns/1000, c.allocs) }
+
+func measure(w workload, workers int) cost {
+	r := testing.Benchmark(func(b *testing.B) { w.run(b, workers) })
+	return cost{float64(r.T) / float64(r.N), r.AllocsPerOp()}
+}
+
+func median(values []float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+}
+
+// pair takes turns, so that a drift in the machine's speed hits both alike, and
+// returns the median of each. Both run with the same heap.
+func (e effort) pair(setUpOurs, setUpPeer func() workload) (ours, peer cost) {
+	a, b := setUpOurs(), setUpPeer()
+	defer a.close()
+	defer b.close()
+	var oursNS, peerNS []float64
+	for range e.rounds {
+		ours, peer = measure(a, 0), measure(b, 0)
+		oursNS, peerNS = append(oursNS, ours.ns), append(peerNS, peer.ns)
+	}
+	ours.ns, peer.ns = median(oursNS), median(peerNS)
+	return ours, peer
+}
+
+func (e effort) verification() {
+	for _, m := range []struct {
+		name       string
+		ours, peer func() workload
+		most       float64
+		allocs     int64
+	}{
+		{"verify, token remembered", workloads["otjwt"], workloads["bearer"], 0.25, 8},
+		{"verify, 100,000 sessions in random order", workloads["many"], workloads["bearer"], 0.45, 0},
+		{"verify, a token's first request", workloads["first"], workloads["bearer"], 2, 0},
+		{"verify, totp", workloads["totp"], workloads["bearer"], 0.6, 0},
+		{"verify, hotp", workloads["hotp"], workloads["bearer"], 0.6, 0},
+		{"client signing (all of RoundTrip)", signing, workloads["bearer"], 0.35, 0},
+	} {
+		ours, peer := e.pair(m.ours, m.peer)
+		target, met := fmt.Sprint("≤ ", m.most), ours.ns/peer.ns <= m.most
+		if m.allocs > 0 {
+			target, met = fmt.Sprintf("%s, ≤ %d allocs", target, m.allocs), met && ours.allocs <= m.allocs
+		}
+		row(m.name, ours, peer, ratio(ours.ns/peer.ns), target, met)
+	}
+	proof, plain := e.pair(workloads["es256"], workloads["bearer"])
+	row("for comparison: bearer and an ES256 proof", fmt.Sprint("(", proof, ")"), plain, ratio(proof.ns/plain.ns), "", false)
+}
+
+// secondCore compares GOMAXPROCS 1 with 2.
+func (e effort) secondCore() {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
+	gain := func(w workload) float64 {
+		runtime.GOMAXPROCS(1)
+		one := measure(w, 1)
+		runtime.GOMAXPROCS(2)
+		return one.ns / measure(w, 2).ns
+	}
+	for _, m := range []struct{ name, workload string }{{"one session", "otjwt"}, {"100,000 sessions", "many"}} {
+		w := workloads[m.workload]()
+		var ours, bare []float64
+		for range e.rounds {
+			ours, bare = append(ours, gain(w)), append(bare, gain(bareHMAC()))
+		}
+		w.close()
+		share := median(ours) / median(bare)
+		row("gain from a second core, "+m.name, ratio(median(ours)), ratio(median(bare))+" (bare HMAC)", fmt.Sprintf("%.2f", share), "≥ 0.85", share >= 0.85)
+	}
+}
+
+// tokenSize also makes sure that the comparison is fair.
+func tokenSize() int {
+	auth := newAuth(core.Config{})
+	defer auth.Close()
+	size := len(must(auth.Issue(ctx, login(0))).Token)
+	if bearer := len(bearerToken(0)); bearer != size {
+		panic(fmt.Sprint("JWT⁰ has ", size, " bytes, but the bearer token ", bearer))
+	}
+	return size
+}
+
+func micros(d time.Duration) float64 { return float64(d) / float64(time.Microsecond) }

@@ -1,0 +1,58 @@
+package main
+
+import (
+	"encoding/xml"
+	"maps"
+	"slices"
+	"testing"
+
+	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/testenv"
+)
+
+// These tests count. They time nothing.
+
+// Each workload panics if its request is refused.
+func TestOneTimeWorkloadsCheckForReplays(t *testing.T) {
+	setUps := map[string]func() workload{"otjwt": workloads["otjwt"], "first": workloads["first"], "hotp": workloads["hotp"]}
+	for _, a := range adapters {
+		setUps[a.name] = a.ours
+		peer := a.peer()
+		peer.do(header(peer.next()))
+		rig.Equal(t, panics(func() { peer.do(header(peer.next() + "x")) }), true)
+	}
+	for _, name := range slices.Sorted(maps.Keys(setUps)) {
+		w := setUps[name]()
+		h := header(w.next())
+		rig.Equal(t, []bool{panics(func() { w.do(h) }), panics(func() { w.do(h) })}, []bool{false, true})
+		w.close()
+	}
+}
+
+func panics(f func()) (did bool) {
+	defer func() { did = recover() != nil }()
+	f()
+	return false
+}
+
+func TestMemoryTargets(t *testing.T) {
+	perRequest, perSession := bytesPerRequest(100_000), bytesPerSession(10_000)
+	if perRequest > 1 || perSession > 2048 || perSession < float64(tokenSize()) {
+		t.Fatalf("%.2f bytes per request, %.0f per session", perRequest, perSession)
+	}
+}
+
+func TestOneRoundTripToRedis(t *testing.T) {
+	// Opening the pool's connections takes a few more.
+	if ours, _, _ := (effort{redisRequests: 5000}).measureRedis(testenv.Require(t, "redis-server")); ours.trips < 1 || ours.trips > 1.05 {
+		t.Fatalf("%.3f round trips per request", ours.trips)
+	}
+}
+
+func TestChartHasALineForEachSeries(t *testing.T) {
+	var chart struct {
+		Lines []struct{} `xml:"g>polyline"`
+	}
+	rig.OK(t, xml.Unmarshal(drawChart(effort{paperRuns: 2, paperRequests: 5}.paperExperiment()), &chart))
+	rig.Equal(t, len(chart.Lines), 8)
+}
