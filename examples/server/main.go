@@ -1,0 +1,143 @@
+// The full-featured example server. Clients in other languages are tested
+// against its flags and routes:
+//
+//	GET /healthz      open
+//	GET /metrics      open; counters for Prometheus
+//	    /auth/…       the endpoints, with accounts on
+//	GET /api/me       {"subject": …}
+//	    /api/echo/…   any method: {"sha256": hex of the body's bytes as sent}
+//	GET /api/admin    needs the scope admin, which new accounts lack
+//
+// On Fiber, "any method" is those of HTTP and of moreMethods.
+//
+// Master secrets come from OTJWT_SECRETS, apart by commas, or else from the
+// file master.secret in the -data directory. See docs/operations.md.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log/slog"
+	"net"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/otjwt/otjwt/core"
+)
+
+const shutdownTimeout = 10 * time.Second
+
+type options struct {
+	addr, origin, framework, mode, trustedProxies string
+	data, postgres, redis                         string
+	tokenTTL, keyTTL                              time.Duration
+	reencrypt                                     bool
+}
+
+func main() {
+	var o options
+	flag.StringVar(&o.addr, "addr", "127.0.0.1:8080", "`address` to listen on")
+	flag.StringVar(&o.origin, "origin", "", "public `origins`, apart by commas (default http://<addr>)")
+	flag.StringVar(&o.framework, "framework", "nethttp", "nethttp, gin or fiber")
+	flag.StringVar(&o.mode, "mode", "request", "request, totp or hotp")
+	flag.DurationVar(&o.tokenTTL, "token-ttl", 15*time.Minute, "life of one token")
+	flag.DurationVar(&o.keyTTL, "key-ttl", 30*24*time.Hour, "age at which a login changes a device key")
+	flag.StringVar(&o.trustedProxies, "trusted-proxies", "", "`ranges` whose X-Forwarded-For is believed, apart by commas")
+	flag.StringVar(&o.data, "data", "", "`directory` for a SQLite store and, unless OTJWT_SECRETS is set, a master secret")
+	flag.StringVar(&o.postgres, "postgres", "", "`URL` of a PostgreSQL store; its password can be in PGPASSWORD")
+	flag.StringVar(&o.redis, "redis", "", "`URL` of a Redis ledger; add ?master_name=… for Sentinel or ?addr=… for Cluster;\nits password can be in REDIS_PASSWORD")
+	flag.BoolVar(&o.reencrypt, "reencrypt", false, "encrypt all stored keys with the first master secret, then exit")
+	flag.Parse()
+	if flag.NArg() > 0 {
+		flag.Usage()
+		os.Exit(2)
+	}
+
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	err := run(ctx, o)
+	stop()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context, o options) error {
+	newServer, ok := frameworks[o.framework]
+	if !ok {
+		return fmt.Errorf("-framework is %q: use nethttp, gin or fiber", o.framework)
+	}
+	if o.tokenTTL == 0 || o.keyTTL == 0 { // core would read it as its default
+		return errors.New("-token-ttl and -key-ttl must be at least 1s")
+	}
+	if o.reencrypt && o.data == "" && o.postgres == "" {
+		return errors.New("-reencrypt needs a store: give -data or -postgres")
+	}
+	var listener net.Listener
+	if !o.reencrypt {
+		var err error
+		if listener, err = net.Listen("tcp", o.addr); err != nil {
+			return err
+		}
+		defer func() { _ = listener.Close() }()
+		if strings.HasSuffix(o.addr, ":0") {
+			o.addr = listener.Addr().String()
+		}
+	}
+	if o.origin == "" {
+		o.origin = "http://" + o.addr
+	}
+
+	counters := newMetrics()
+	cfg := core.Config{
+		Origins: splitList(o.origin), TrustedProxies: splitList(o.trustedProxies), Accounts: true,
+		Mode: core.Mode(o.mode), TokenTTL: o.tokenTTL, DeviceKeyTTL: o.keyTTL, OnEvent: counters.count,
+	}
+	var connections storage
+	defer connections.close()
+	if err := connections.open(ctx, o, &cfg); err != nil {
+		return err
+	}
+	auth, err := core.New(cfg)
+	if err != nil {
+		return err
+	}
+	defer auth.Close()
+	if o.reencrypt {
+		changed, err := auth.Reencrypt(ctx)
+		slog.Info("re-encrypted", "values", changed)
+		return err
+	}
+
+	slog.Info("listening", "addr", listener.Addr().String(), "origin", o.origin, "framework", o.framework, "mode", o.mode)
+	return serveUntilDone(ctx, newServer(auth, counters), listener)
+}
+
+// serveUntilDone lets requests that are under way finish before it returns.
+func serveUntilDone(ctx context.Context, s server, listener net.Listener) error {
+	failed := make(chan error, 1)
+	go func() { failed <- s.Serve(listener) }()
+	select {
+	case err := <-failed:
+		return errors.Join(errors.New("the server stopped"), err)
+	case <-ctx.Done():
+	}
+	slog.Info("shutting down")
+	ctx, cancel := context.WithTimeout(context.Background(), shutdownTimeout)
+	defer cancel()
+	if err := s.Shutdown(ctx); err != nil {
+		return fmt.Errorf("requests were still under way after %v: %w", shutdownTimeout, err)
+	}
+	slog.Info("stopped")
+	return nil
+}
+
+func splitList(text string) []string {
+	return strings.FieldsFunc(text, func(r rune) bool { return r == ',' })
+}
