@@ -1,0 +1,45 @@
+package sqlstore
+
+import (
+	"context"
+	"database/sql"
+)
+
+// Dialect names the kind of database behind a [sql.DB].
+type Dialect string
+
+const (
+	// SQLite is a file on a local disk, opened with modernc.org/sqlite. Several
+	// processes of one machine may share it. The Store switches the file to
+	// write-ahead logging, and the connections that it writes on to full
+	// syncing and secure deletion, whatever the data source name says.
+	SQLite Dialect = "SQLite"
+	// PostgreSQL is a primary server, opened with github.com/jackc/pgx/v5/stdlib.
+	PostgreSQL Dialect = "PostgreSQL"
+)
+
+// dialect is all that differs between the databases.
+type dialect interface {
+	// setUp refuses a database that cannot keep the contract.
+	setUp(ctx context.Context, conn *sql.Conn) error
+	// beginRead starts a transaction that sees one snapshot.
+	beginRead(ctx context.Context, conn *sql.Conn) error
+	// beginWrite starts a durable transaction that excludes all others with
+	// the same lock, and sees what they wrote.
+	beginWrite(ctx context.Context, conn *sql.Conn, lock string) error
+	// afterSweep removes what deleted rows have left behind.
+	afterSweep(ctx context.Context, conn *sql.Conn) error
+
+	// migration returns the name of the file that leads to a version.
+	migration(version int) string
+	// countSchemaTables is a query that says whether otjwt_schema exists.
+	countSchemaTables() string
+	// skipLocked makes a SELECT leave out rows that others are writing.
+	skipLocked() string
+
+	// busy reports that a lock was not free, and that nothing has been done.
+	busy(err error) bool
+	uniqueViolation(err error) bool
+	// connectError returns err without anything secret.
+	connectError(err error) error
+}
