@@ -1,0 +1,116 @@
+// Package redisledger is a [core.Ledger] on Redis, for servers that must act as
+// one. Start with [New], and put the result in core.Config.Ledger.
+//
+// A single server, Sentinel and Cluster all work, and Redis needs no
+// persistence. Each call is one round trip, and every key expires by itself.
+//
+// # Old data
+//
+// An entry that comes back without its latest writes would let spent tokens
+// through. So each carries the replication id of the primary that wrote it, and
+// counts as missing under any other. The id changes when Redis restarts,
+// whatever it loads, and when a replica is promoted; a slot that moves to
+// another node leaves it behind. Clients then renew once.
+//
+// # What is not protected
+//
+//   - Old data under an unchanged id: RESTORE or DEBUG RELOAD on the running
+//     primary, a rolled-back virtual machine, or a service that only imitates
+//     Redis and reports a fixed id.
+//   - Two primaries at once. No token is accepted on both, but a logout on one
+//     does not reach servers that still use the other. The Redis setting
+//     min-replicas-to-write bounds that time.
+//   - Proofs and rate counters. They record what to refuse, so what a flush,
+//     failover or eviction loses of them is forgiven.
+package redisledger
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/otjwt/otjwt/core"
+)
+
+// Config must be the same on all servers. Its zero value is the safe default.
+type Config struct {
+	// KeyPrefix begins the name of every key. Default "otjwt:".
+	KeyPrefix string
+	// AllowReplayAfterRestore does without INFO, for a Redis that forbids it.
+	// After a restart from disk or a failover, spent tokens and ended sessions
+	// may then be accepted again; and nothing notices a writable replica.
+	AllowReplayAfterRestore bool
+}
+
+// Ledger is safe for concurrent use.
+type Ledger struct {
+	client  redis.UniversalClient
+	prefix  string
+	stamped bool
+}
+
+var _ core.Ledger = (*Ledger)(nil)
+
+// New checks that Redis can be reached and permits what the Ledger needs.
+//
+// The client comes from redis.NewClient, NewFailoverClient, NewClusterClient or
+// NewUniversalClient, and closing it is left to the caller. Whatever its
+// options, a call ends with its context and is never sent twice.
+func New(ctx context.Context, client redis.UniversalClient, config Config) (*Ledger, error) {
+	l := &Ledger{client: client, prefix: cmp.Or(config.KeyPrefix, "otjwt:"), stamped: !config.AllowReplayAfterRestore}
+	if err := l.checkPrimaries(ctx); err != nil {
+		return nil, fmt.Errorf("redisledger: %w", err)
+	}
+	if err := l.rehearse(ctx); err != nil {
+		return nil, fmt.Errorf("redisledger: trying out keys that begin with %q: %w", l.prefix, err)
+	}
+	return l, nil
+}
+
+// checkPrimaries asks every node, since each has its own access rules.
+func (l *Ledger) checkPrimaries(ctx context.Context) error {
+	check := func(ctx context.Context, node *redis.Client) error {
+		return entryScript.run(ctx, node, nil, "check", l.stamped).Err()
+	}
+	switch client := l.client.(type) {
+	case *redis.Client:
+		if client != nil {
+			return await(ctx, func() error { return check(ctx, client) })
+		}
+	case *redis.ClusterClient:
+		if client != nil {
+			return await(ctx, func() error { return client.ForEachMaster(ctx, check) })
+		}
+	}
+	// A Ring, for one, moves keys between independent servers and back, which
+	// would undo a logout made in between.
+	return errors.New("the client must be a *redis.Client or a *redis.ClusterClient, and not nil")
+}
+
+// rehearse finds a missing permission now, and not at a user's first login.
+func (l *Ledger) rehearse(ctx context.Context) error {
+	now, id := time.Now(), rand.Text()
+	token := core.TokenRef{Session: id, Token: id}
+	for _, step := range []func() error{
+		func() error { return l.Admit(ctx, now, token, time.Minute) },
+		func() error { return l.Spend(ctx, now, token, 0, 0) },
+		func() error { return l.Strike(ctx, now, token, 1) },
+		func() error { return l.Drop(ctx, id) },
+		func() error { return l.SpendProof(ctx, now, id, id, time.Millisecond) },
+		func() error { _, _, err := l.Count(ctx, now, id, 0, time.Millisecond); return err },
+	} {
+		// An entry may be lost at any moment.
+		if err := step(); err != nil && !errors.Is(err, core.ErrNotLive) {
+			return err
+		}
+	}
+	return nil
+}
+
+// Sweep implements [core.Ledger]. It does nothing: Redis expires the keys.
+func (l *Ledger) Sweep(context.Context, time.Time) error { return nil }
