@@ -39,7 +39,7 @@ func (c *call) checkBody(limit int) error {
 
 // readBody leaves the whole body in c.req.Buffered.
 func (c *call) readBody(limit int) error {
-	req := c.req
+	req := &c.req
 	if req.Body != nil && req.ContentLength <= int64(limit) {
 		body, err := c.readAtMost(req, limit+1)
 		if err != nil {

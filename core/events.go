@@ -55,7 +55,7 @@ func (c *call) report(ctx context.Context, err error) *Error {
 	refusal := asRefusal(err)
 	refusal.time = c.cfg.Now().UnixMilli()
 	event := c.proved
-	event.Kind, event.Code, event.Addr = EventRefusal, refusal.Code, c.proxies.client(c.req)
+	event.Kind, event.Code, event.Addr = EventRefusal, refusal.Code, c.proxies.client(&c.req)
 	c.emit(ctx, event)
 
 	level := slog.LevelInfo

@@ -36,8 +36,8 @@ type TokenRef struct{ Session, Token string }
 // atomic, takes the caller's clock as now, and returns when its context ends.
 // Any error but the three named ones becomes a 503.
 type Ledger interface {
-	// Admit makes a token live for ttl. Admitting a live token again keeps its
-	// spent counters and strikes. Past MaxEntryBytes, here or in Spend, the
+	// Admit makes a token live for ttl. Admitting a live token again changes
+	// nothing. Past MaxEntryBytes, here or in Spend, the
 	// session's oldest tokens are dropped, even its only one.
 	Admit(ctx context.Context, now time.Time, token TokenRef, ttl time.Duration) error
 	// Spend marks a counter of a live token, or fails with ErrNotLive or

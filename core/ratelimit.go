@@ -29,7 +29,7 @@ func (a *Auth) guessRate(what, who string) rate {
 }
 
 func (c *call) addressRate(what string) rate {
-	return c.newRate(what+" from this address", network(c.proxies.client(c.req)), c.cfg.Limits.AttemptsPerMinute, time.Minute)
+	return c.newRate(what+" from this address", network(c.proxies.client(&c.req)), c.cfg.Limits.AttemptsPerMinute, time.Minute)
 }
 
 // take counts an attempt before it is made, so that parallel guesses cannot

@@ -62,7 +62,7 @@ type Policy struct {
 // call is one request on its way through Verify or an endpoint.
 type call struct {
 	*Auth
-	req    *Request
+	req    Request // a copy, so that the caller's need not live on the heap
 	now    time.Time
 	target wire.Target // as the client signed it
 	proved Event       // who the caller has shown itself to be, for the log
@@ -76,7 +76,7 @@ type call struct {
 func (a *Auth) newCall(req *Request) call {
 	target := wire.ParseTarget(req.Method, req.Target)
 	target.Path = a.cfg.StrippedPrefix + target.Path
-	return call{Auth: a, req: req, now: a.cfg.Now(), target: target}
+	return call{Auth: a, req: *req, now: a.cfg.Now(), target: target}
 }
 
 // findToken is step 1. It returns "" and no error if there is no token.

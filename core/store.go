@@ -42,7 +42,8 @@ type Store interface {
 	// limit of them, in a fixed order, that come after the given one. The
 	// empty string starts at the beginning.
 	Subjects(ctx context.Context, after string, limit int) ([]string, error)
-	// Sweep deletes the sessions and keys whose Expires is set and not after now.
+	// Sweep deletes the sessions and keys whose Expires is not after now. A key's
+	// may be zero, for never; a session's is always set.
 	Sweep(ctx context.Context, now time.Time) error
 }
 
@@ -55,7 +56,7 @@ type Records struct {
 
 // Change is a set of writes to one subject's records. A put inserts a row or
 // replaces it whole; deleting a missing row is no error; nothing cascades. No
-// row is both put and deleted.
+// row is both put and deleted, and none has another subject's name or id.
 type Change struct {
 	PutAccount     *AccountRecord // may fail with ErrUsernameTaken
 	DeleteAccount  bool

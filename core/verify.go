@@ -19,6 +19,7 @@ import (
 func (a *Auth) Verify(ctx context.Context, req *Request, policy Policy) (*Identity, *Error) {
 	c := a.newCall(req)
 	id, err := c.verify(ctx, &policy)
+	req.Body, req.Buffered = c.req.Body, c.req.Buffered
 	if err != nil {
 		return nil, c.report(ctx, err)
 	}

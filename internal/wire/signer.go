@@ -6,7 +6,6 @@ import (
 	"encoding/base32"
 	"encoding/binary"
 	"strings"
-	"sync"
 
 	"github.com/pquerna/otp"
 	"github.com/pquerna/otp/hotp"
@@ -32,34 +31,18 @@ func NewSigner(key []byte, origin, jwt0 string) Signer {
 	return Signer{jwt0: jwt0, seed: [sha256.Size]byte(MAC(key, Fields("otjwt/1 seed", origin, jwt0)))}
 }
 
-// scratch is working memory. Whatever is passed to a hash.Hash moves to the
-// heap, so without reuse every buffer below would be an allocation.
-type scratch struct {
-	message []byte
-	sum     [sha256.Size]byte
-}
-
-var scratches = sync.Pool{New: func() any { return new(scratch) }}
-
-// mac returns the HMAC of s.message. The next call overwrites the result.
-func (s *scratch) mac(key []byte) []byte {
-	h := hmac.New(sha256.New, key)
-	h.Write(s.message)
-	return h.Sum(s.sum[:0])
-}
-
 // BodyTag returns the tag of a covered body.
 func (s *Signer) BodyTag(body []byte) [tagSize]byte {
-	h := hmac.New(sha256.New, s.seed[:])
-	h.Write(Fields("otjwt/1 body"))
-	h.Write(body)
-	return [tagSize]byte(h.Sum(nil))
+	work := getScratch()
+	defer work.release()
+	work.message = appendField(work.message[:0], "otjwt/1 body")
+	return [tagSize]byte(work.mac(s.seed[:], body))
 }
 
 // Sign returns the proof for one request in request mode.
 func (s *Signer) Sign(c Factor, t Target) Proof {
-	work := scratches.Get().(*scratch)
-	defer scratches.Put(work)
+	work := getScratch()
+	defer work.release()
 	return Proof{Factor: c, Signature: s.signWith(work, s.requestOTP(work, &c, t))}
 }
 
@@ -73,14 +56,14 @@ func (s *Signer) requestOTP(work *scratch, c *Factor, t Target) []byte {
 	m = appendPath(append(m, 0, 0, 0, 0), t.Path)
 	binary.BigEndian.PutUint32(m[start-4:], uint32(len(m)-start))
 	work.message = appendField(m, t.Query)
-	return work.mac(s.seed[:])
+	return work.mac(s.seed[:], nil)
 }
 
 // SignCounter returns the proof for a counter in hotp mode or for a time step
 // in totp mode: RFC 6238 is RFC 4226 with the step as its counter.
 func (s *Signer) SignCounter(counter uint64) Proof {
-	work := scratches.Get().(*scratch)
-	defer scratches.Put(work)
+	work := getScratch()
+	defer work.release()
 	return Proof{Signature: s.signWith(work, []byte(s.counterOTP(counter)))}
 }
 
@@ -97,13 +80,13 @@ func (s *Signer) counterOTP(counter uint64) string {
 // signWith is equation (1).
 func (s *Signer) signWith(work *scratch, password []byte) [sha256.Size]byte {
 	work.message = append(work.message[:0], s.jwt0...)
-	return [sha256.Size]byte(work.mac(password))
+	return [sha256.Size]byte(work.mac(password, nil))
 }
 
 // Authorization returns the header value for p: the scheme, then equation (2).
 func (s *Signer) Authorization(p Proof) string {
-	work := scratches.Get().(*scratch)
-	defer scratches.Put(work)
+	work := getScratch()
+	defer work.release()
 	m := append(work.message[:0], Scheme+" "...)
 	m = append(m, s.jwt0[:strings.LastIndexByte(s.jwt0, '.')+1]...)
 	work.message = p.appendTo(m)
