@@ -97,7 +97,7 @@ func (t *Transport) RevokeKey(ctx context.Context, keyID, password string) error
 func (t *Transport) ChangePassword(ctx context.Context, password, newPassword string) error {
 	_, err := post[none](ctx, t, t, wire.PathPassword, wire.PasswordRequest{Password: password, NewPassword: newPassword})
 	if err == nil {
-		t.password.Store(&newPassword)
+		t.SetPassword(newPassword)
 	}
 	return err
 }

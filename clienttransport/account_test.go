@@ -71,9 +71,12 @@ func TestWrongPasswordIsNotSentForEachRequest(t *testing.T) {
 	client := a.transport(Config{KeyStore: store, Password: "wrong"})
 	for range 30 {
 		rig.Is(t, a.get(client), ErrInvalidCredentials)
+		a.serverClock.Advance(29 * time.Second)
+		a.clientClock.Advance(29 * time.Second)
 	}
-	rig.Equal(t, a.count("/auth/login"), 1)
-	rig.OK(t, a.get(a.device(store)))
+	rig.Equal(t, a.count("/auth/login"), 3)
+	client.SetPassword(password)
+	rig.OK(t, a.get(client))
 }
 
 // faultyStore saves and then fails, or fails and does not save.
@@ -112,6 +115,17 @@ func TestKeyChangeSurvivesAStopAtEachStep(t *testing.T) {
 		rig.Is(t, a.get(a.device(KeyInMemory(key))), ErrInvalidCredentials)
 		key, _ = store.Load(t.Context())
 	}
+}
+
+func TestSavedGrantOfTheOldKeyDoesNotBlockTheNewOne(t *testing.T) {
+	a, store := newAPI(t, core.Config{DeviceKeyTTL: time.Hour}), KeyInMemory(Key{})
+	a.register(store)
+	first := a.device(store)
+	rig.OK(t, a.get(first))
+	saved, _ := first.Grant()
+	a.expire()
+	rig.Is(t, a.get(a.device(faultyStore{store, true})), os.ErrClosed)
+	rig.OK(t, a.get(a.transport(Config{KeyStore: store, Password: password, Grant: &saved})))
 }
 
 func TestKeyChangedByAnotherProcessIsReadAgain(t *testing.T) {

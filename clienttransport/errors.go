@@ -35,6 +35,7 @@ var (
 
 var (
 	errSessionEnded error = &Error{Code: wire.CodeSessionEnded}
+	errInvalidToken error = &Error{Code: wire.CodeInvalidToken}
 	errLoggedOut          = fmt.Errorf("%w: Logout has been called", ErrLoginRequired)
 )
 

@@ -3,22 +3,30 @@ package clienttransport
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 )
 
-// holdOff is the pause after a failed early renewal or a refused login. A
-// wrong password, sent again for each request, would lock its key.
-const holdOff = 5 * time.Second
+const (
+	// holdOff is the pause before something that has just failed is tried again.
+	holdOff = 5 * time.Second
+	// passwordHoldOff is longer: a stale password, sent again and again, would
+	// use up its key's guesses and lock the right one out.
+	passwordHoldOff = 5 * time.Minute
+	// maxLeaving bounds the sessions that failed logouts leave to the next one.
+	maxLeaving = 16
+)
 
 // state is the part of a Transport that its mutex guards.
 type state struct {
 	given     *Grant  // Config.Grant, until it has become the session
 	flight    *flight // the login or renewal under way
 	loggedOut bool
-	leaving   *session // logged out here, but not yet on the server
+	leaving   []*session // logged out here, but not yet on the server
 
-	refusal   error // of the last login, repeated until refusedAt+holdOff
+	refusal   error // of the last login, repeated for the pause after refusedAt
 	refusedAt time.Time
+	pause     time.Duration
 }
 
 // flight is one login or renewal that any number of requests wait for.
@@ -65,11 +73,11 @@ func (t *Transport) replace(old *session) *flight {
 	case current != old && current != nil && !current.stale.Load():
 		return &flight{session: current}
 	case t.flight != nil:
-	case t.refusal != nil && t.now().Sub(t.refusedAt).Abs() < holdOff:
+	case t.refusal != nil && t.now().Sub(t.refusedAt).Abs() < t.pause:
 		return &flight{err: t.refusal}
 	default:
 		t.flight = &flight{done: make(chan struct{})}
-		go t.fly(t.flight, current, t.given)
+		go t.fly(t.flight, current, t.given, t.logouts.Load())
 	}
 	return t.flight
 }
@@ -87,10 +95,10 @@ func (f *flight) wait(ctx context.Context) (*session, error) {
 
 // fly has a context of its own, so the request that started it can be
 // cancelled without failing the others.
-func (t *Transport) fly(f *flight, old *session, given *Grant) {
+func (t *Transport) fly(f *flight, old *session, given *Grant, logouts uint64) {
 	ctx, cancel := context.WithTimeout(context.WithValue(context.Background(), insideLogin{}, t), t.timeout)
 	defer cancel()
-	next, err := t.nextSession(ctx, old, given)
+	next, err := t.nextSession(ctx, old, given, logouts)
 
 	t.mu.Lock()
 	abandoned := t.flight != f
@@ -103,7 +111,10 @@ func (t *Transport) fly(f *flight, old *session, given *Grant) {
 	default:
 		t.flight, f.err = nil, err
 		if errors.Is(err, ErrInvalidCredentials) {
-			t.refusal, t.refusedAt = err, t.now()
+			t.refusal, t.refusedAt, t.pause = err, t.now(), holdOff
+			if *t.password.Load() != "" {
+				t.pause = passwordHoldOff
+			}
 		}
 		if old != nil {
 			old.renewAt.Store(min(t.clock(t.home())+holdOff.Milliseconds(), old.expires))
@@ -126,6 +137,15 @@ func (t *Transport) Login(ctx context.Context) error {
 	t.mu.Unlock()
 	_, err := t.currentSession(ctx, true)
 	return err
+}
+
+// SetPassword replaces Config.Password, for when the user has typed it anew.
+// It does not change the account's: see ChangePassword.
+func (t *Transport) SetPassword(password string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.password.Store(&password)
+	t.refusal = nil
 }
 
 // Renew gets a new token now, with the scopes and claims that the server gives
@@ -152,29 +172,30 @@ func (t *Transport) Grant() (grant Grant, ok bool) {
 // call Logout again.
 func (t *Transport) Logout(ctx context.Context) error {
 	t.mu.Lock()
+	t.logouts.Add(1)
 	t.loggedOut, t.flight = true, nil
 	if s := t.session.Swap(nil); s != nil {
-		t.leaving = s
+		t.leaving = append(t.leaving[max(len(t.leaving)+1-maxLeaving, 0):], s)
 	}
-	s, given := t.leaving, t.given
+	leaving, given := slices.Clone(t.leaving), t.given
 	t.mu.Unlock()
 
 	ctx, cancel := context.WithTimeout(ctx, t.timeout)
 	defer cancel()
-	var err error
-	if s == nil && given != nil {
-		s, err = t.resume(ctx, *given)
+	if given != nil {
+		s, err := t.resume(ctx, *given)
+		if err != nil {
+			return err
+		}
+		leaving = append(leaving, s)
 	}
-	if s != nil {
-		err = t.endSession(ctx, s)
-	}
-	if err != nil {
-		return err
-	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.given = nil; t.leaving == s {
-		t.leaving = nil
+	for _, s := range slices.Backward(leaving) {
+		if err := t.endSession(ctx, s); err != nil {
+			return err
+		}
+		t.mu.Lock()
+		t.given, t.leaving = nil, slices.DeleteFunc(t.leaving, func(other *session) bool { return other == s })
+		t.mu.Unlock()
 	}
 	return nil
 }

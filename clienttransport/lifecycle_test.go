@@ -99,6 +99,44 @@ func TestGrantThatArrivesAfterLogoutIsNotKept(t *testing.T) {
 	}
 }
 
+func TestRequestIsNotRetriedUnderTheNextLogin(t *testing.T) {
+	a := newAPI(t, core.Config{})
+	client := a.loggedIn()
+	a.on("/x", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		a.on("/x", nil)
+		if err := errors.Join(client.Logout(r.Context()), client.Login(r.Context())); err != nil {
+			t.Error(err)
+		}
+		next.ServeHTTP(w, r)
+	})
+	rig.Is(t, a.get(client), ErrLoginRequired)
+	rig.Equal(t, a.count("/x"), 1)
+}
+
+func TestRenewalThatLogoutOvertakesDoesNotLogIn(t *testing.T) {
+	a := newAPI(t, core.Config{})
+	client := a.loggedIn()
+	a.expire()
+	a.on("/auth/renew", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if err := client.Logout(r.Context()); err != nil {
+			t.Error(err)
+		}
+		next.ServeHTTP(w, r)
+	})
+	rig.Is(t, a.get(client), ErrLoginRequired)
+	rig.Equal(t, a.count("/auth/login"), 1)
+}
+
+func TestLogoutMakesUpForOneThatFailed(t *testing.T) {
+	a := newAPI(t, core.Config{})
+	client := a.loggedIn()
+	a.answer("/auth/logout", 500)
+	rig.Contains(t, client.Logout(t.Context()), "500")
+	a.on("/auth/logout", nil)
+	rig.OK(t, errors.Join(client.Login(t.Context()), client.Logout(t.Context())))
+	rig.Equal(t, a.sessions(), 0)
+}
+
 func TestSignedRequestCanBeSentByAnotherClient(t *testing.T) {
 	for _, mode := range modes {
 		a := newAPI(t, core.Config{Mode: mode})

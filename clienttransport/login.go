@@ -13,7 +13,7 @@ import (
 const maxLoginKeys = 4
 
 // nextSession renews if it can, and logs in if it must.
-func (t *Transport) nextSession(ctx context.Context, old *session, given *Grant) (*session, error) {
+func (t *Transport) nextSession(ctx context.Context, old *session, given *Grant, logouts uint64) (*session, error) {
 	if old == nil && given != nil {
 		var err error
 		if old, err = t.resume(ctx, *given); err != nil {
@@ -27,7 +27,9 @@ func (t *Transport) nextSession(ctx context.Context, old *session, given *Grant)
 	canLogIn := t.keys != nil || t.appLogin != nil
 	if old != nil && (!old.ended.Load() || !canLogIn) {
 		next, err := t.renew(ctx, old)
-		if !errors.Is(err, errSessionEnded) {
+		// A token that no longer verifies, after a change of issuer or of the saved
+		// key, is as dead as an ended session.
+		if !errors.Is(err, errSessionEnded) && !errors.Is(err, errInvalidToken) {
 			return next, err
 		}
 		old.ended.Store(true)
@@ -37,6 +39,8 @@ func (t *Transport) nextSession(ctx context.Context, old *session, given *Grant)
 		}
 	}
 	switch {
+	case t.logouts.Load() != logouts:
+		return nil, errLoggedOut
 	case t.appLogin != nil:
 		grant, err := t.appLogin(ctx)
 		if err != nil {

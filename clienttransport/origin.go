@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/otjwt/otjwt/internal/wire"
 )
@@ -15,6 +16,30 @@ type origin struct {
 	index int
 	// offset is the server's clock less ours, in ms; nil until it has told.
 	offset atomic.Pointer[int64]
+	// retiredAt is when it last caused a renewal, if it has accepted nothing since.
+	retiredAt atomic.Pointer[time.Time]
+}
+
+func (o *origin) noteAccepted() {
+	if o.retiredAt.Load() != nil { // a write on every request would slow all cores
+		o.retiredAt.Store(nil)
+	}
+}
+
+// retire marks a session that o has refused for renewal, and reports whether
+// the next try will have another. A further origin that refuses every token
+// must not use up the renewals that the others need.
+func (t *Transport) retire(s *session, o *origin) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if o != t.home() && !s.stale.Load() && t.session.Load() == s {
+		if last := o.retiredAt.Load(); last != nil && t.now().Sub(*last).Abs() < holdOff {
+			return false
+		}
+		o.retiredAt.Store(new(t.now()))
+	}
+	s.stale.Store(true)
+	return true
 }
 
 // home is the origin with the endpoints.

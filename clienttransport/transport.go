@@ -34,6 +34,7 @@ type Transport struct {
 
 	// session is read without the lock, and written with it.
 	session atomic.Pointer[session]
+	logouts atomic.Uint64
 	mu      sync.Mutex
 	state
 }
@@ -49,11 +50,14 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 		return nil, err
 	}
 	defer b.close()
-	renewedForInvalid := false
+	logouts, curedInvalid := t.logouts.Load(), false
 	for retries := 0; ; retries++ {
 		s, err := t.currentSession(req.Context(), false)
 		if err != nil {
 			return nil, err
+		}
+		if t.logouts.Load() != logouts { // the session may be another user's by now
+			return nil, errLoggedOut
 		}
 		resp, err := t.sendSigned(req, s, o, &b)
 		if err != nil {
@@ -61,6 +65,7 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 		}
 		challenge, refused := challengeOf(resp)
 		if !refused {
+			o.noteAccepted()
 			return resp, nil
 		}
 		retry := false
@@ -76,14 +81,12 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 			if challenge.Code == wire.CodeSessionEnded && o == t.home() {
 				s.ended.Store(true)
 			}
-			s.stale.Store(true)
-			retry = true
+			retry = t.retire(s, o)
 		case wire.CodeInvalidToken:
 			// In the paper's modes this is how a lost clock or counter shows.
-			if t.modeFor(req, s, o) != wire.ModeRequest && !renewedForInvalid {
+			if t.modeFor(req, s, o) != wire.ModeRequest && !curedInvalid {
 				t.setClock(o, challenge.Time)
-				s.stale.Store(true)
-				retry, renewedForInvalid = true, true
+				retry, curedInvalid = t.retire(s, o), true
 			}
 		}
 		if !retry || retries == maxRetries || !b.canResend() {

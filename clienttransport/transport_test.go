@@ -323,7 +323,10 @@ func TestEachOriginHasItsOwnClockAndCannotEndTheSession(t *testing.T) {
 		rig.OK(t, errors.Join(home.get(client), second.get(client)))
 	}
 	rig.Equal(t, []int{home.count("/x"), second.count("/x")}, []int{3, 4})
-	rig.Is(t, misconfigured.get(client), &Error{Code: core.CodeSessionEnded})
+	for range 30 {
+		rig.Is(t, misconfigured.get(client), &Error{Code: core.CodeSessionEnded})
+	}
+	rig.Equal(t, home.count("/auth/renew"), 1)
 	rig.OK(t, home.get(client))
 	rig.Equal(t, logins, 1)
 }

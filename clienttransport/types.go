@@ -3,7 +3,7 @@ package clienttransport
 import "github.com/otjwt/otjwt/internal/wire"
 
 // These are the same types as those of package core, where their fields and
-// methods are listed. None of them shows a secret when printed or logged.
+// methods are listed. None of them shows a secret when printed or logged on its own.
 type (
 	// Key is a device or service key. Its methods are ID and Export.
 	Key = wire.Key

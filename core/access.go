@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -71,19 +70,37 @@ func (a *Auth) authorize(ctx context.Context, session SessionRecord, key KeyReco
 	if len(key.Claims) > 0 {
 		access.Claims = slices.Clone(key.Claims)
 	}
-	ctx, cancel := context.WithTimeout(ctx, a.cfg.Limits.Timeout)
-	defer cancel()
-	err := a.cfg.Authorize(ctx, &access)
-	if errors.Is(err, ErrDenied) {
-		return permit{}, ErrDenied
-	}
 	var p permit
-	if err == nil {
-		p, err = newPermit(access.Scopes, access.Claims)
+	err := a.ask(ctx, "Authorize", func(ctx context.Context) (err error) {
+		if err = a.cfg.Authorize(ctx, &access); err == nil {
+			p, err = newPermit(access.Scopes, access.Claims)
+		}
+		return err
+	})
+	return p, err
+}
+
+func (a *Auth) authorizeRegistration(ctx context.Context, account AccountRecord) error {
+	if a.cfg.AuthorizeRegistration == nil {
+		return nil
 	}
-	if err != nil {
-		// Even a refusal from inside the hook is the server's fault, not the client's.
-		return permit{}, unavailable(fmt.Errorf("in Config.Authorize: %w", err))
+	err := a.ask(ctx, "AuthorizeRegistration", func(ctx context.Context) error {
+		return a.cfg.AuthorizeRegistration(ctx, account.clone().public())
+	})
+	if errors.Is(err, ErrDenied) {
+		return refuse(CodeRegistrationDenied, "the application does not accept this registration")
 	}
-	return p, nil
+	return err
+}
+
+// ask calls a hook of the application, and returns nil, ErrDenied or a 503.
+func (a *Auth) ask(ctx context.Context, name string, hook func(context.Context) error) error {
+	switch err := (limit{"Config." + name, a.cfg.Limits.Timeout}).do(ctx, hook); {
+	case err == nil:
+		return nil
+	case errors.Is(err, ErrDenied):
+		return ErrDenied
+	default: // even a refusal from inside the hook is the server's fault, not the client's
+		return unavailable(err)
+	}
 }

@@ -2,9 +2,11 @@ package core_test
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"fmt"
 	"image/png"
+	"io"
 	"strings"
 	"testing"
 	"time"
@@ -91,6 +93,32 @@ func TestRegisterIsNoPasswordOracle(t *testing.T) {
 		return w.post("/register", wire.RegisterRequest{Username: "demo", Password: fmt.Sprint("guess number ", i)}).code
 	})
 	rig.Equal(t, got, map[core.Code]int{core.CodeUsernameTaken: 10, core.CodeRateLimited: 10})
+}
+
+func TestApplicationDecidesWhoRegisters(t *testing.T) {
+	w := newWorld(t, core.Config{AuthorizeRegistration: func(_ context.Context, account core.Account) error {
+		return map[string]error{"stranger": core.ErrDenied, "unlucky": io.ErrUnexpectedEOF}[account.Username]
+	}})
+	for username, status := range map[string]int{"Stranger": 403, "unlucky": 503, "invited": 201} {
+		rig.Equal(t, w.post("/register", wire.RegisterRequest{Username: username, Password: password}).Status, status)
+		_, err := w.AccountByUsername(t.Context(), username)
+		rig.Equal(t, err == nil, status == 201)
+	}
+}
+
+func TestGuessesAtACodeAreCappedForTheDay(t *testing.T) {
+	w := newWorld(t, core.Config{})
+	e := w.register("demo")
+	guesses := 0
+	for range 24 * 60 {
+		if w.addDevice("demo", password, w.code(e, time.Hour)).code == core.CodeInvalidCredentials {
+			guesses++
+			rig.Equal(t, w.events[len(w.events)-1].Subject, e.Subject)
+		}
+		w.clock.Advance(time.Minute)
+	}
+	rig.Equal(t, guesses, 30)
+	rig.Equal(t, w.addDevice("demo", password, w.code(e, 0)).Status, 201)
 }
 
 func TestTwoRegistrationsOfOneName(t *testing.T) {

@@ -2,7 +2,6 @@ package core
 
 import (
 	"context"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -25,7 +24,9 @@ type Auth struct {
 	passwords  *hasher
 	proxies    proxies
 	bodyMemory *semaphore.Weighted
-	mounted    atomic.Bool
+	// strangerMemory is for the bodies of unsigned calls, which must not
+	// starve those of signed ones.
+	strangerMemory *semaphore.Weighted
 
 	stop    context.CancelFunc
 	stopped chan struct{}
@@ -48,16 +49,17 @@ func New(cfg Config) (*Auth, error) {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	a := &Auth{
-		cfg:        cfg,
-		ring:       ring,
-		store:      storeWithTimeout(cfg.Store, cfg.Limits.Timeout),
-		ledger:     ledgerWithTimeout(cfg.Ledger, cfg.Limits.Timeout),
-		cache:      table.New[*knownToken](cfg.Limits.CachedTokens),
-		passwords:  newHasher(cfg.Limits),
-		proxies:    proxies,
-		bodyMemory: semaphore.NewWeighted(int64(cfg.Limits.BodyMemory)),
-		stop:       stop,
-		stopped:    make(chan struct{}),
+		cfg:            cfg,
+		ring:           ring,
+		store:          storeWithTimeout(cfg.Store, cfg.Limits.Timeout),
+		ledger:         ledgerWithTimeout(cfg.Ledger, cfg.Limits.Timeout),
+		cache:          table.New[*knownToken](cfg.Limits.CachedTokens),
+		passwords:      newHasher(cfg.Limits),
+		proxies:        proxies,
+		bodyMemory:     semaphore.NewWeighted(int64(cfg.Limits.BodyMemory)),
+		strangerMemory: semaphore.NewWeighted(strangerBodyBytes),
+		stop:           stop,
+		stopped:        make(chan struct{}),
 	}
 	go a.sweepUntilDone(ctx)
 	return a, nil

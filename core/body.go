@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -15,7 +17,9 @@ import (
 // its connection costs anyway, and small requests get through during a flood.
 const freeBodyBytes = 16 << 10
 
-var errBodyMemory = errors.New("covered bodies that are still arriving fill Limits.BodyMemory")
+const strangerBodyBytes = 32 << 20
+
+var errBodyMemory = errors.New("bodies that are still arriving fill the memory set aside for them")
 
 // checkBody is step 10.
 func (c *call) checkBody(limit int) error {
@@ -41,7 +45,11 @@ func (c *call) checkBody(limit int) error {
 func (c *call) readBody(limit int) error {
 	req := &c.req
 	if req.Body != nil && req.ContentLength <= int64(limit) {
-		body, err := c.readAtMost(req, limit+1)
+		memory := c.bodyMemory
+		if c.known == nil {
+			memory = c.strangerMemory
+		}
+		body, err := c.readAtMost(req, limit+1, memory)
 		if err != nil {
 			return err
 		}
@@ -54,7 +62,7 @@ func (c *call) readBody(limit int) error {
 }
 
 // readAtMost takes memory as bytes arrive, not as Content-Length promises.
-func (a *Auth) readAtMost(req *Request, most int) ([]byte, error) {
+func (a *Auth) readAtMost(req *Request, most int, memory *semaphore.Weighted) ([]byte, error) {
 	if interrupt := req.Interrupt; interrupt != nil {
 		interrupted := make(chan struct{})
 		timer := time.AfterFunc(a.cfg.Limits.BodyTimeout, func() { interrupt(); close(interrupted) })
@@ -66,7 +74,7 @@ func (a *Auth) readAtMost(req *Request, most int) ([]byte, error) {
 	}
 	var body []byte
 	held := 0
-	defer func() { a.bodyMemory.Release(int64(held)) }()
+	defer func() { memory.Release(int64(held)) }()
 	for len(body) < most {
 		if len(body) == cap(body) {
 			size := min(max(2*len(body), 512), most)
@@ -74,7 +82,7 @@ func (a *Auth) readAtMost(req *Request, most int) ([]byte, error) {
 				size = int(min(int64(size), promised+1)) // one more, to see the end
 			}
 			charge := max(size-freeBodyBytes, 0)
-			if !a.bodyMemory.TryAcquire(int64(charge - held)) {
+			if !memory.TryAcquire(int64(charge - held)) {
 				return nil, errBodyMemory
 			}
 			held, body = charge, append(make([]byte, 0, size), body...)

@@ -7,6 +7,7 @@ import (
 	"math"
 	"runtime"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/iotest"
 	"testing/synctest"
@@ -165,6 +166,29 @@ func TestSlowBodiesShareABoundedMemory(t *testing.T) {
 		}
 		rig.Equal(t, got, map[core.Code]int{core.CodeBodyMismatch: 8, core.CodeUnavailable: senders - 8})
 		rig.Equal(t, send(body), passed)
+	})
+}
+
+func TestStalledStrangersDoNotStarveSignedBodies(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, core.Config{Logger: quiet, Limits: core.Limits{BodyMemory: 4 << 20}})
+		stall, cut := io.Pipe()
+		defer cut.CloseWithError(io.ErrNoProgress)
+		var turnedAway atomic.Int32
+		for range 1000 {
+			req := w.request("POST", "/auth/login", "", "")
+			req.Body = io.MultiReader(strings.NewReader(strings.Repeat(" ", 60<<10)), stall)
+			go func() {
+				if w.Serve(t.Context(), "/auth/login", req).Status == 503 {
+					turnedAway.Add(1)
+				}
+			}()
+			synctest.Wait()
+		}
+		rig.Equal(t, turnedAway.Load() > 300, true)
+		body := strings.Repeat("x", 1<<20)
+		_, code := w.verify(w.request("POST", "/x", body, w.signer().Sign("POST", "/x", body)))
+		rig.Equal(t, code, passed)
 	})
 }
 

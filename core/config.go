@@ -27,6 +27,10 @@ type Config struct {
 
 	// Accounts turns on /register, /keys, /keys/revoke and /password.
 	Accounts bool
+	// AuthorizeRegistration is asked before an account is stored, and may return
+	// [ErrDenied]: for a missing invitation in the profile, say. Without it
+	// anyone can register. Storing can still fail; EventRegistered tells that it did not.
+	AuthorizeRegistration func(ctx context.Context, account Account) error
 	// Authorize is asked at every login, Issue and renewal. It may change the
 	// scopes and claims in access, or return [ErrDenied]. Any other error
 	// becomes a 503 and logs nobody out. Its context ends after Limits.Timeout.
@@ -75,7 +79,7 @@ type Config struct {
 
 // Limits bound what a client can cost the server. Zero stands for the default.
 type Limits struct {
-	// Timeout bounds each call to the store, the ledger or Authorize. Default 3 s.
+	// Timeout bounds each call to the store, the ledger or a hook. Default 3 s.
 	Timeout time.Duration
 	// MaxAge and MaxAhead say how far a token's time may lie behind or ahead of
 	// the server's clock. Default 30 s and 5 s.
@@ -105,7 +109,8 @@ type Limits struct {
 	// POST /keys and failed logins. Default 60.
 	AttemptsPerMinute int
 	// Guesses is the number of wrong passwords or codes in GuessWindow, per
-	// key and, separately, per username. Default 10 in 15 minutes.
+	// key and, separately, per username. Default 10 in 15 minutes. An account
+	// also takes only three times as many wrong attempts to add a device in a day.
 	Guesses     int
 	GuessWindow time.Duration
 	// WrongSignatures takes a totp or hotp JWT⁰ out of the ledger. Default 16.

@@ -52,7 +52,7 @@ func TestAccountsAreOffUntilEnabled(t *testing.T) {
 	cfg := w.cfg
 	cfg.Accounts, cfg.EndpointPrefix = false, "v1/session/"
 	w.open(cfg)
-	rig.Equal(t, w.Mount(), []string{"/v1/session/login", "/v1/session/logout", "/v1/session/renew"})
+	rig.Equal(t, w.Endpoints(), []string{"/v1/session/login", "/v1/session/logout", "/v1/session/renew"})
 	rig.Equal(t, w.serve("POST", "/v1/session/register", `{"username":"demo","password":"password1"}`, "").Status, 404)
 }
 

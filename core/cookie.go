@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"iter"
+	"mime"
 	"net/http"
 	"slices"
 	"strings"
@@ -67,6 +68,13 @@ func (a *Auth) newCookie(ctx context.Context, header Header, origin, subject str
 		}
 	}
 	return cookie, nil
+}
+
+// mayBeForm reports whether a browser may have sent the request for any site,
+// with no preflight. A stranger's login could then replace the user's cookie.
+func mayBeForm(header Header) bool {
+	mediaType, _, _ := mime.ParseMediaType(strings.Join(header.Values("Content-Type"), ","))
+	return len(header.Values("Origin")) > 0 && mediaType != "application/json"
 }
 
 // checkCookie is step 5.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/otjwt/otjwt/internal/wire"
 )
@@ -27,19 +28,10 @@ func (c *call) addDevice(ctx context.Context) (Response, error) {
 		return Response{}, invalid("code is required")
 	}
 
-	var account AccountRecord
-	var authenticator []byte
-	err = c.guessRate("attempts to add a device for this username", username).guard(ctx, func() (err error) {
-		// The code is spent first, so one that is overheard buys one guess.
-		if account, authenticator, err = c.spendCode(ctx, username, in.Code); err != nil {
-			return err
-		}
-		return c.passwords.check(ctx, keyHolders, password, account.PasswordHash)
-	})
+	account, authenticator, err := c.checkCodeAndPassword(ctx, username, in.Code, password)
 	if err != nil {
 		return Response{}, err
 	}
-	c.prove(account.Subject, "", "")
 	key, err := c.addKey(ctx, KeyRecord{Subject: account.Subject, Kind: KeyDevice, Label: in.Label}, func(e *edit) error {
 		if err := e.checkPasswordCurrent(account.PasswordHash); err != nil {
 			return err
@@ -57,18 +49,33 @@ func (c *call) addDevice(ctx context.Context) (Response, error) {
 	return jsonResponse(http.StatusCreated, keyResponse(key)), nil
 }
 
+func (c *call) checkCodeAndPassword(ctx context.Context, username, code, password string) (account AccountRecord, authenticator []byte, err error) {
+	err = c.guessRate("attempts to add a device for this username", username).guard(ctx, func() (err error) {
+		if account, err = c.store.Account(ctx, username); errors.Is(err, ErrNotFound) {
+			return badCredentials("the username is unknown")
+		} else if err != nil {
+			return err
+		}
+		c.prove(account.Subject, "", "") // not proved, but the operator must see whose account is tried
+		// Six digits would fall to a year of guessing at the short window's rate.
+		daily := c.newRate("attempts to add a device to this account today", account.Subject, 3*c.cfg.Limits.Guesses, 24*time.Hour)
+		return daily.guard(ctx, func() (err error) {
+			// The code is spent first, so one that is overheard buys one guess.
+			if account, authenticator, err = c.spendCode(ctx, account.Subject, code); err != nil {
+				return err
+			}
+			return c.passwords.check(ctx, keyHolders, password, account.PasswordHash)
+		})
+	})
+	return account, authenticator, err
+}
+
 // spendCode accepts an authenticator code once. The store records it, not the
 // ledger, which may be lost.
-func (c *call) spendCode(ctx context.Context, username, code string) (account AccountRecord, secret []byte, err error) {
-	unknown := badCredentials("the username is unknown")
-	if account, err = c.store.Account(ctx, username); errors.Is(err, ErrNotFound) {
-		return account, nil, unknown
-	} else if err != nil {
-		return account, nil, err
-	}
-	err = c.update(ctx, account.Subject, func(e *edit) (err error) {
+func (c *call) spendCode(ctx context.Context, subject, code string) (account AccountRecord, secret []byte, err error) {
+	err = c.update(ctx, subject, func(e *edit) (err error) {
 		if e.Account == nil {
-			return unknown
+			return badCredentials("the account has just been erased")
 		}
 		if secret, err = c.ring.open(e.Account.SealedAuthenticator, e.Account.binding()); err != nil {
 			return err

@@ -25,6 +25,9 @@ func (c *call) tryLogin(ctx context.Context) (Response, error) {
 	if err != nil {
 		return Response{}, err
 	}
+	if in.Cookie && mayBeForm(c.req.Header) {
+		return Response{}, invalid("cookie needs Content-Type: application/json")
+	}
 	// The proof comes first: without the device, no password is ever tried.
 	key, secret, err := c.checkLoginProof(ctx, in)
 	if err != nil {

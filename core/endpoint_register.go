@@ -36,6 +36,9 @@ func (c *call) register(ctx context.Context) (Response, error) {
 	if len(in.Profile) > 0 {
 		account.Profile = in.Profile
 	}
+	if err := c.authorizeRegistration(ctx, account); err != nil {
+		return Response{}, err
+	}
 	enrollment, key, err := c.enroll(&account, in.Label)
 	if err != nil {
 		return Response{}, err

@@ -39,10 +39,9 @@ func (a *Auth) endpointAt(path string) (endpoint, bool) {
 	return e, ok && (a.cfg.Accounts || !e.accounts)
 }
 
-// Mount returns the endpoints' paths, such as "/auth/login". An adapter routes
-// every method on each of them to [Auth.Serve].
-func (a *Auth) Mount() []string {
-	a.mounted.Store(true)
+// Endpoints returns the endpoints' paths, such as "/auth/login". An adapter
+// routes every method on each of them to [Auth.Serve].
+func (a *Auth) Endpoints() []string {
 	var paths []string
 	for _, name := range slices.Sorted(maps.Keys(endpoints)) {
 		if _, on := a.endpointAt(a.cfg.EndpointPrefix + name); on {
@@ -52,16 +51,7 @@ func (a *Auth) Mount() []string {
 	return paths
 }
 
-// Mounted reports whether Mount has been called and returned path. Middleware
-// hands such a request to [Auth.Serve]. It must not simply let it pass, which
-// could expose a catch-all handler.
-func (a *Auth) Mounted(path string) bool {
-	_, on := a.endpointAt(path)
-	return on && a.mounted.Load()
-}
-
-// Serve answers a request to the endpoint at path, one of those from
-// [Auth.Mount].
+// Serve answers a request to the endpoint at path, one of [Auth.Endpoints].
 func (a *Auth) Serve(ctx context.Context, path string, req *Request) Response {
 	if req.IsPreflight() {
 		return emptyResponse(http.StatusNoContent)

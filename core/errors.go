@@ -11,7 +11,7 @@ import (
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
-// ErrDenied is how Config.Authorize says no. [Auth.Issue] passes it on.
+// ErrDenied is how the hooks in Config say no. [Auth.Issue] passes it on.
 var ErrDenied = errors.New("otjwt: the application denied access")
 
 // Code is the stable name of a refusal: a string such as "token_expired".
@@ -31,6 +31,7 @@ const (
 	CodeInvalidRequest     = wire.CodeInvalidRequest
 	CodeInvalidCredentials = wire.CodeInvalidCredentials
 	CodeUsernameTaken      = wire.CodeUsernameTaken
+	CodeRegistrationDenied = wire.CodeRegistrationDenied
 	CodeRotateKey          = wire.CodeRotateKey
 	CodeTooManyKeys        = wire.CodeTooManyKeys
 	CodeMethodNotAllowed   = wire.CodeMethodNotAllowed
@@ -42,7 +43,7 @@ func statusOf(code Code) int {
 	switch code {
 	case CodeInvalidRequest:
 		return http.StatusBadRequest
-	case CodeInsufficientScope:
+	case CodeInsufficientScope, CodeRegistrationDenied:
 		return http.StatusForbidden
 	case CodeMethodNotAllowed:
 		return http.StatusMethodNotAllowed

@@ -27,13 +27,14 @@ const (
 
 // Event is something worth auditing or counting. It holds no secret. Accepted
 // requests are not events. Fields that do not apply, or that the client has
-// not proved, are zero.
+// not proved, are zero; but a refused new device names the account that it tried.
 type Event struct {
 	Kind      EventKind
 	Code      Code // of a refusal
 	Subject   string
 	SessionID string
 	KeyID     string
+	OldKeyID  string     // of EventKeyRotated: a device key gets a new id when it changes
 	Addr      netip.Addr // the client's, as Config.TrustedProxies decides
 }
 

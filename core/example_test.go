@@ -2,6 +2,7 @@ package core_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log"
 	"net/http"
@@ -38,8 +39,10 @@ func Example() {
 	own, _ := core.Claims[claims](id)
 	fmt.Println(id.Subject, id.Scopes(), own.Tenant)
 
-	_, refusal := auth.Verify(ctx, request, core.Policy{})
-	fmt.Println(refusal.Status, refusal.Code)
+	_, err = auth.Verify(ctx, request, core.Policy{})
+	if refusal, ok := errors.AsType[*core.Error](err); ok {
+		fmt.Println(refusal.Status, refusal.Code)
+	}
 	// Output:
 	// user-1 [orders:read] acme
 	// 401 token_replayed

@@ -2,6 +2,7 @@ package core_test
 
 import (
 	"encoding/json"
+	"errors"
 	"net/http"
 	"strings"
 	"testing"
@@ -33,8 +34,8 @@ func FuzzVerify(f *testing.F) {
 		for _, authorization := range []string{token, header, ""} {
 			req := w.request("GET", target, "", authorization)
 			req.Header.(http.Header).Set("Cookie", cookie)
-			id, refusal := w.Verify(t.Context(), req, core.Policy{AllowURLToken: true})
-			if id != nil || refusal.Status != 401 || !json.Valid(refusal.Response().Body) {
+			id, err := w.Verify(t.Context(), req, core.Policy{AllowURLToken: true})
+			if refusal, _ := errors.AsType[*core.Error](err); id != nil || refusal.Status != 401 || !json.Valid(refusal.Response().Body) {
 				t.Fatalf("got %v, %v", id, refusal)
 			}
 		}

@@ -16,6 +16,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/internal/bridge"
 	"github.com/otjwt/otjwt/internal/rig"
 	"github.com/otjwt/otjwt/internal/wire"
 )
@@ -174,9 +175,9 @@ func (w *world) request(method, target, body, token string) *core.Request {
 }
 
 func (w *world) verify(req *core.Request) (*core.Identity, core.Code) {
-	id, refusal := w.Verify(w.Context(), req, core.Policy{})
-	if refusal != nil {
-		return nil, refusal.Code
+	id, err := w.Verify(w.Context(), req, core.Policy{})
+	if err != nil {
+		return nil, bridge.Refusal(err).Code
 	}
 	return id, passed
 }

@@ -16,6 +16,7 @@ type Identity struct {
 	Subject   string
 	SessionID string // for Auth.EndSession
 	KeyID     string
+	KeyKind   KeyKind // tells a machine from a person with the same Subject
 
 	scope string
 	// What a second middleware on the route needs to recognize the request.
@@ -28,7 +29,7 @@ type Identity struct {
 
 func (c *call) identity(token string, inURL bool) *Identity {
 	return &Identity{
-		Subject: c.known.subject, SessionID: c.known.ref.Session, KeyID: c.known.keyID, scope: c.known.scope,
+		Subject: c.known.subject, SessionID: c.known.ref.Session, KeyID: c.known.keyID, KeyKind: c.known.keyKind, scope: c.known.scope,
 		auth: c.Auth, method: c.req.Method, target: c.req.Target, token: token,
 		age: c.now.UnixMilli() - c.token.Time, form: c.token.Form, inURL: inURL,
 	}

@@ -116,8 +116,8 @@ func (k KeyRecord) info() KeyInfo {
 }
 
 // RevokeKey deletes a subject's key and ends its sessions. It fails with
-// ErrNotFound if the subject has no such key. After any other error, call it
-// again; ErrNotFound then means that it is done.
+// ErrNotFound if the subject has no such key. A device key gets a new id when it
+// changes, so take the id from [Auth.Keys]. After any other error, call it again.
 func (a *Auth) RevokeKey(ctx context.Context, subject, keyID string) error {
 	return a.revokeKey(ctx, subject, keyID, func(*edit) error { return nil })
 }

@@ -66,6 +66,8 @@ func TestDeviceKeyChange(t *testing.T) {
 	rig.Equal(t, w.use(old), passed)
 
 	w.session(next, password)
+	rotated := w.events[len(w.events)-2]
+	rig.Equal(t, []string{string(rotated.Kind), rotated.OldKeyID, rotated.KeyID}, []string{"key_rotated", e.Key.ID(), next.ID()})
 	rig.Equal(t, []core.Code{w.use(old), w.login(e.Key, password).code}, []core.Code{core.CodeSessionEnded, core.CodeInvalidCredentials})
 	keys := w.records(e.Subject).Keys
 	rig.Equal(t, []any{len(keys), len(keys[0].Salt), keys[0].Label}, []any{1, 0, "first"})

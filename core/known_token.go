@@ -23,6 +23,7 @@ type knownToken struct {
 	unsigned string
 	subject  string
 	keyID    string
+	keyKind  KeyKind
 	scope    string
 }
 
@@ -67,6 +68,7 @@ func (a *Auth) learn(ctx context.Context, now time.Time, unsigned string) (*know
 		unsigned: jwt0[:len(unsigned)],
 		subject:  claims.Subject,
 		keyID:    key.ID,
+		keyKind:  key.Kind,
 		scope:    claims.Scope,
 	}
 	for i, origin := range a.cfg.Origins {

@@ -75,7 +75,9 @@ type call struct {
 
 func (a *Auth) newCall(req *Request) call {
 	target := wire.ParseTarget(req.Method, req.Target)
-	target.Path = a.cfg.StrippedPrefix + target.Path
+	if a.cfg.StrippedPrefix != "" && strings.HasPrefix(target.Path, "/") {
+		target.Path = a.cfg.StrippedPrefix + target.Path
+	}
 	return call{Auth: a, req: *req, now: a.cfg.Now(), target: target}
 }
 

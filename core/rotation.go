@@ -40,7 +40,7 @@ func (e *edit) completeRotation(keyID string) {
 		if key.ID == keyID && key.Replaces != "" {
 			e.Keys[i].Replaces, e.Keys[i].Salt, e.Keys[i].Created = "", nil, e.now
 			e.deleteKey(key.Replaces)
-			e.note(EventKeyRotated, keyID)
+			e.events = append(e.events, Event{Kind: EventKeyRotated, KeyID: keyID, OldKeyID: key.Replaces})
 			return
 		}
 	}

@@ -105,7 +105,7 @@ func TestAuthorize(t *testing.T) {
 	id := w.identity(s)
 	claims, err := core.Claims[struct{ Role, Sub string }](id)
 	rig.OK(t, err)
-	rig.Equal(t, []string{id.Subject, claims.Sub, claims.Role}, []string{"job", "job", "writer"})
+	rig.Equal(t, []string{id.Subject, claims.Sub, claims.Role, string(id.KeyKind)}, []string{"job", "job", "writer", "service"})
 	rig.Equal(t, id.Scopes(), []string{"base", "writer"})
 	rig.Equal(t, asked[1], core.Access{Subject: "job", SessionID: id.SessionID, KeyID: key.ID(), KeyKind: core.KeyService, Renewal: true, Scopes: []string{"base"}})
 
@@ -216,14 +216,14 @@ func TestIdentityInContextServesOnlyItsOwnRequest(t *testing.T) {
 	ctx := core.WithIdentity(t.Context(), id)
 	again, refusal := w.Verify(ctx, w.request("GET", "/x", "", token), core.Policy{})
 	rig.Equal(t, again == id && refusal == nil, true)
-	for want, verify := range map[string]func() (*core.Identity, *core.Error){
-		"invalid_token: the signature does not": func() (*core.Identity, *core.Error) {
+	for want, verify := range map[string]func() (*core.Identity, error){
+		"invalid_token: the signature does not": func() (*core.Identity, error) {
 			return w.Verify(ctx, w.request("GET", "/y", "", token), core.Policy{})
 		},
-		"invalid_token: the signature is not": func() (*core.Identity, *core.Error) {
+		"invalid_token: the signature is not": func() (*core.Identity, error) {
 			return w.Verify(ctx, w.request("GET", "/x", "", token+"x"), core.Policy{})
 		},
-		"session_ended": func() (*core.Identity, *core.Error) {
+		"session_ended": func() (*core.Identity, error) {
 			return newWorld(t, core.Config{}).Verify(ctx, w.request("GET", "/x", "", token), core.Policy{})
 		},
 	} {

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// limit gives one call to a store or ledger its deadline and names the party
+// limit gives one call to a store, a ledger or a hook its deadline and names the party
 // in its error.
 type limit struct {
 	party   string

@@ -17,7 +17,8 @@ const (
 )
 
 // Grant is what a client needs to start signing. Send it as JSON in a response
-// body with Cache-Control: no-store. Printing or logging it shows no secret.
+// body with Cache-Control: no-store. Printing or logging it shows no secret, but
+// logging a struct that holds one as JSON does.
 //
 //	Token     string // JWT⁰
 //	TokenType string // "OTJWT"
@@ -54,7 +55,7 @@ const (
 type KeyInfo = wire.KeyInfo
 
 // Enrollment is what an account's owner gets once and must keep. Printing or
-// logging it shows no secret.
+// logging it on its own shows no secret.
 //
 //	Subject string
 //	Key     Key    // the first device key

@@ -11,12 +11,13 @@ import (
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
-// Verify checks a request's token and spends it. The identity is nil, without
-// a refusal, only for a request that policy.Optional lets through.
+// Verify checks a request's token and spends it. Its error is always an
+// [*Error]. Identity and error are both nil for a request that policy.Optional
+// lets through.
 //
 // If ctx carries the identity that this Auth gave to this same request, the
 // token is not spent again and only policy is checked.
-func (a *Auth) Verify(ctx context.Context, req *Request, policy Policy) (*Identity, *Error) {
+func (a *Auth) Verify(ctx context.Context, req *Request, policy Policy) (*Identity, error) {
 	c := a.newCall(req)
 	id, err := c.verify(ctx, &policy)
 	req.Body, req.Buffered = c.req.Body, c.req.Buffered

@@ -8,6 +8,8 @@
 package fiberotp
 
 import (
+	"bytes"
+
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/otjwt/otjwt/core"
@@ -37,26 +39,27 @@ func RequireScopes(auth *core.Auth, scopes ...string) fiber.Handler {
 
 // MiddlewareWith is Middleware with options.
 func MiddlewareWith(auth *core.Auth, options Options) fiber.Handler {
+	paths := auth.Endpoints()
 	return func(c *fiber.Ctx) error {
 		if options.Skip != nil && options.Skip(c) {
 			return c.Next()
 		}
-		if serve := endpointFor(c, auth); serve != nil {
+		if serve := endpointFor(c, paths); serve != nil && bridge.Exempt(c.Path(), &options.Policy) {
 			return serve(c)
 		}
 		req := request(c)
 		if req.IsPreflight() {
 			return write(c, core.Response{Status: fiber.StatusNoContent})
 		}
-		id, refusal := auth.Verify(c.UserContext(), &req, options.Policy)
-		if refusal != nil {
-			return options.refuse(c, refusal)
+		id, err := auth.Verify(c.UserContext(), &req, options.Policy)
+		if err != nil {
+			return options.refuse(c, bridge.Refusal(err))
 		}
 		if id != nil {
 			c.SetUserContext(core.WithIdentity(c.UserContext(), id))
 		}
 		if req.Body == nil && c.Request().IsBodyStream() { // Verify has read it
-			c.Request().SetBodyRaw(req.Buffered)
+			c.Request().SetBodyStream(bytes.NewReader(req.Buffered), len(req.Buffered))
 		}
 		return c.Next()
 	}
@@ -82,7 +85,7 @@ func Claims[T any](c *fiber.Ctx) (T, error) { return core.Claims[T](Identity(c))
 // session and sets the HttpOnly cookie that the session is bound to. Send the
 // grant as the JSON body.
 func IssueWithCookie(c *fiber.Ctx, auth *core.Auth, login core.Login) (core.Grant, error) {
-	grant, cookie, err := auth.IssueWithCookie(c.UserContext(), header{&c.Request().Header}, login)
+	grant, cookie, err := auth.IssueWithCookie(c.UserContext(), header{c}, login)
 	if err == nil {
 		bridge.CopyHeader(&c.Response().Header, bridge.CookieHeader(cookie))
 	}

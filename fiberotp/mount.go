@@ -2,6 +2,8 @@ package fiberotp
 
 import (
 	"reflect"
+	"slices"
+	"strings"
 
 	"github.com/gofiber/fiber/v2"
 
@@ -12,7 +14,7 @@ import (
 // They need no middleware; one that is already installed answers them itself.
 // On a sub-app, call it before the sub-app is mounted.
 func Mount(router fiber.Router, auth *core.Auth) {
-	paths := auth.Mount()
+	paths := auth.Endpoints()
 	for _, path := range paths {
 		router.All(path, endpoint{auth, path}.serve)
 	}
@@ -50,20 +52,18 @@ var endpointCode = reflect.ValueOf(endpoint{}.serve).Pointer()
 // endpointFor returns the handler that Mount has put at the request's path, or
 // nil. A group or sub-app may have put any prefix before it, and a path that
 // only ends like an endpoint may be the application's own.
-func endpointFor(c *fiber.Ctx, auth *core.Auth) fiber.Handler {
+func endpointFor(c *fiber.Ctx, paths []string) fiber.Handler {
 	path := c.Path()
-	for i := range len(path) {
-		if path[i] != '/' || !auth.Mounted(path[i:]) {
+	if !slices.ContainsFunc(paths, func(suffix string) bool { return strings.HasSuffix(path, suffix) }) {
+		return nil
+	}
+	for _, route := range c.App().Stack()[0] { // any method's routes will do
+		if route.Path != path {
 			continue
 		}
-		for _, route := range c.App().Stack()[0] { // any method's routes will do
-			if route.Path != path {
-				continue
-			}
-			for _, handler := range route.Handlers {
-				if reflect.ValueOf(handler).Pointer() == endpointCode {
-					return handler
-				}
+		for _, handler := range route.Handlers {
+			if reflect.ValueOf(handler).Pointer() == endpointCode {
+				return handler
 			}
 		}
 	}

@@ -4,10 +4,10 @@ import (
 	"errors"
 	"net"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/gofiber/fiber/v2"
-	"github.com/valyala/fasthttp"
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/internal/bridge"
@@ -16,7 +16,7 @@ import (
 // request copies every string: fasthttp reuses their memory for the next request.
 func request(c *fiber.Ctx) core.Request {
 	in := c.Request()
-	req := core.Request{Method: string(in.Header.Method()), Target: string(in.Header.RequestURI()), Header: header{&in.Header}}
+	req := core.Request{Method: string(in.Header.Method()), Target: string(in.Header.RequestURI()), Header: header{c}}
 	if peer, ok := c.Context().RemoteAddr().(*net.TCPAddr); ok {
 		req.RemoteAddr = peer.IP.String()
 	}
@@ -33,11 +33,22 @@ func request(c *fiber.Ctx) core.Request {
 	return req
 }
 
-type header struct{ raw *fasthttp.RequestHeader }
+type header struct{ c *fiber.Ctx }
 
 func (h header) Values(name string) []string {
 	var values []string
-	for _, value := range h.raw.PeekAll(name) {
+	in := &h.c.Request().Header
+	// fasthttp adds a client's trailers to the headers, behind what a proxy has
+	// written; and without normalizing it minds the case of names.
+	if name == fiber.HeaderXForwardedFor || h.c.App().Server().DisableHeaderNamesNormalizing {
+		for line := range strings.Lines(string(in.RawHeaders())) {
+			if key, value, _ := strings.Cut(line, ":"); strings.EqualFold(key, name) {
+				values = append(values, strings.TrimSpace(value))
+			}
+		}
+		return values
+	}
+	for _, value := range in.PeekAll(name) {
 		values = append(values, string(value))
 	}
 	return values

@@ -17,7 +17,7 @@ import (
 // group. They need no middleware; one that is already installed answers them
 // itself.
 func Mount(router gin.IRoutes, auth *core.Auth) {
-	for _, path := range auth.Mount() {
+	for _, path := range auth.Endpoints() {
 		router.Any(path, endpoint{auth, path}.serve)
 	}
 }
@@ -67,19 +67,24 @@ func MiddlewareWith(auth *core.Auth, options Options) gin.HandlerFunc {
 		if options.Skip != nil && options.Skip(c) {
 			return
 		}
-		req := bridge.Request(c.Writer, c.Request)
-		switch {
-		case isEndpoint(c.Handler()):
+		if isEndpoint(c.Handler()) && bridge.Exempt(c.FullPath(), &options.Policy) {
 			c.Handler()(c)
-		case req.IsPreflight():
-			c.AbortWithStatus(http.StatusNoContent)
-		default:
-			if id, refusal := auth.Verify(c.Request.Context(), &req, options.Policy); refusal != nil {
-				options.refuse(c, refusal)
-			} else {
-				c.Request = bridge.Verified(c.Request, &req, id)
-			}
+			return
 		}
+		r := c.Request
+		req := bridge.Request(c.Writer, r)
+		if req.IsPreflight() {
+			c.AbortWithStatus(http.StatusNoContent)
+			return
+		}
+		id, err := auth.Verify(r.Context(), &req, options.Policy)
+		if err != nil {
+			options.refuse(c, bridge.Refusal(err))
+			return
+		}
+		c.Request = bridge.Verified(r, &req, id)
+		defer bridge.RemoveUploads(r, c.Request)
+		c.Next()
 	}
 }
 

@@ -11,28 +11,14 @@ import (
 	"github.com/otjwt/otjwt/internal/bridge"
 )
 
-// Router is an *http.ServeMux, a chi.Router or the like.
-type Router interface {
-	Handle(pattern string, handler http.Handler)
-}
-
-// Mount adds the endpoints (/auth/login, /auth/renew, …) to router. They need
-// no middleware; one that wraps router answers them itself, provided that it
-// sees the path that router sees.
-func Mount(router Router, auth *core.Auth) {
-	for _, path := range auth.Mount() {
-		router.Handle(path, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { bridge.Serve(w, r, auth, path) }))
-	}
-}
-
 // Options adjust a middleware. The zero value demands a valid token.
 type Options struct {
 	// Policy sets required scopes, optional auth and the like.
 	Policy core.Policy
 	// Skip lets the requests for which it is true through unchecked.
 	Skip func(r *http.Request) bool
-	// OnError writes the status and body of a refusal. The headers that clients
-	// need are already set; they renew only if the status is refusal.Status.
+	// OnError writes the body of a refusal. The headers that clients need in
+	// order to renew are set, and the status is refusal.Status unless it says another.
 	OnError func(w http.ResponseWriter, r *http.Request, refusal *core.Error)
 }
 
@@ -51,22 +37,29 @@ func RequireScopes(auth *core.Auth, scopes ...string) func(http.Handler) http.Ha
 // MiddlewareWith is Middleware with options.
 func MiddlewareWith(auth *core.Auth, options Options) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
+		endpointFor := endpointFinder(auth, next)
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			req := bridge.Request(w, r)
-			switch {
-			case options.Skip != nil && options.Skip(r):
+			if options.Skip != nil && options.Skip(r) {
 				next.ServeHTTP(w, r)
-			case auth.Mounted(r.URL.Path):
-				bridge.Serve(w, r, auth, r.URL.Path)
-			case req.IsPreflight():
-				w.WriteHeader(http.StatusNoContent)
-			default:
-				if id, refusal := auth.Verify(r.Context(), &req, options.Policy); refusal != nil {
-					options.refuse(w, r, refusal)
-				} else {
-					next.ServeHTTP(w, bridge.Verified(r, &req, id))
-				}
+				return
 			}
+			if e, ok := endpointFor(r); ok && bridge.Exempt(e.path, &options.Policy) {
+				e.ServeHTTP(w, r)
+				return
+			}
+			req := bridge.Request(w, r)
+			if req.IsPreflight() {
+				w.WriteHeader(http.StatusNoContent)
+				return
+			}
+			id, err := auth.Verify(r.Context(), &req, options.Policy)
+			if err != nil {
+				options.refuse(w, r, bridge.Refusal(err))
+				return
+			}
+			verified := bridge.Verified(r, &req, id)
+			defer bridge.RemoveUploads(r, verified)
+			next.ServeHTTP(w, verified)
 		})
 	}
 }
@@ -77,7 +70,29 @@ func (o *Options) refuse(w http.ResponseWriter, r *http.Request, refusal *core.E
 		return
 	}
 	bridge.CopyHeader(w.Header(), bridge.ChallengeHeader(refusal))
-	o.OnError(w, r, refusal)
+	refusing := &refusalWriter{ResponseWriter: w, status: refusal.Status}
+	o.OnError(refusing, r, refusal)
+	refusing.WriteHeader(refusal.Status)
+}
+
+// refusalWriter keeps a refusal from going out as net/http's default 200, which
+// a proxy that asks us whether to let a request in would take for a yes.
+type refusalWriter struct {
+	http.ResponseWriter
+	status  int
+	started bool
+}
+
+func (w *refusalWriter) WriteHeader(status int) {
+	if !w.started {
+		w.started = true
+		w.ResponseWriter.WriteHeader(status)
+	}
+}
+
+func (w *refusalWriter) Write(p []byte) (int, error) {
+	w.WriteHeader(w.status)
+	return w.ResponseWriter.Write(p)
 }
 
 // Identity returns the caller, or nil if the request was skipped or its auth

@@ -129,7 +129,6 @@ func (a *app) netHTTP() http.Handler {
 			}
 			if g.custom {
 				options.OnError = func(w http.ResponseWriter, _ *http.Request, e *core.Error) {
-					w.WriteHeader(e.Status)
 					_, _ = io.WriteString(w, "custom "+string(e.Code))
 				}
 			}
@@ -218,7 +217,13 @@ func (a *app) gin() http.Handler {
 
 func (a *app) fiberPlain(c *fiber.Ctx) error {
 	custom, _ := fiberotp.Claims[claims](c)
-	return c.Send(a.handle(c.UserContext(), fiberotp.Identity(c), custom, c.BodyRaw()))
+	var body []byte
+	if c.App().Config().StreamRequestBody && c.Request().Header.ContentLength() > 0 {
+		body, _ = io.ReadAll(c.Context().RequestBodyStream())
+	} else {
+		body = c.BodyRaw()
+	}
+	return c.Send(a.handle(c.UserContext(), fiberotp.Identity(c), custom, body))
 }
 
 func fiberUpload(c *fiber.Ctx) error {

@@ -120,6 +120,17 @@ func TestTokenFitsOnlyItsOwnTarget(t *testing.T) {
 	})
 }
 
+// A router may serve what comes before a "://", so that must not be cut off.
+func TestOddTargetsDoNotPassForAnother(t *testing.T) {
+	for _, f := range catchAll(false) {
+		s := start(t, f, core.Config{})
+		for _, target := range []string{"a:/admin/://h/me", "secret.txt#/://h/me", "http://h#/me", "/admin://h/me", "/me"} {
+			s.read(s.dial("GET %s HTTP/1.1\r\nHost: x\r\nAuthorization: %s\r\n\r\n", target, s.signer().Sign(get, "/me", "")))
+			rig.Equal(t, s.handled.Load() > 0, target == "/me")
+		}
+	}
+}
+
 func TestNothingIsDecompressedForABadToken(t *testing.T) {
 	const inflated = 64 << 20
 	bomb := gzipped(t, make([]byte, inflated))

@@ -119,7 +119,5 @@ func header(authorization string) http.Header { return http.Header{"Authorizatio
 
 // verify is the whole public call.
 func verify(auth *core.Auth, h http.Header) {
-	if _, refusal := auth.Verify(ctx, &core.Request{Method: http.MethodGet, Target: path, Header: h}, core.Policy{}); refusal != nil {
-		panic(refusal)
-	}
+	must(auth.Verify(ctx, &core.Request{Method: http.MethodGet, Target: path, Header: h}, core.Policy{}))
 }

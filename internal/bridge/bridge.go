@@ -3,11 +3,14 @@ package bridge
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/internal/wire"
 )
 
 // Request translates a net/http request.
@@ -19,10 +22,48 @@ func Request(w http.ResponseWriter, r *http.Request) core.Request {
 	}
 	if r.Body != nil && r.Body != http.NoBody {
 		req.Body, req.ContentLength = r.Body, r.ContentLength
+		if len(r.PostForm) > 0 || r.MultipartForm != nil {
+			req.Body = &parsedBody{Reader: r.Body}
+		}
 		// If a wrapper hides the connection, only the server's ReadTimeout applies.
 		req.Interrupt = func() { _ = http.NewResponseController(w).SetReadDeadline(time.Now()) }
 	}
 	return req
+}
+
+// parsedBody has been read into a form. Unless it was put back, it would pass
+// for an empty body while the handler sees the form.
+type parsedBody struct {
+	io.Reader
+	hasBytes bool
+}
+
+func (b *parsedBody) Read(p []byte) (int, error) {
+	n, err := b.Reader.Read(p)
+	if b.hasBytes = b.hasBytes || n > 0; !b.hasBytes && err != nil {
+		return 0, errors.New("the body was parsed as a form before it could be checked: put otjwt's middleware first")
+	}
+	return n, err
+}
+
+// Refusal returns the error of Verify as what it always is.
+func Refusal(err error) *core.Error {
+	refusal, _ := errors.AsType[*core.Error](err)
+	return refusal
+}
+
+// Exempt reports whether a middleware leaves the endpoint at path unchecked. One
+// that demands scopes guards registration, the only door open to strangers.
+func Exempt(path string, policy *core.Policy) bool {
+	return len(policy.Scopes) == 0 || !strings.HasSuffix(path, wire.PathRegister)
+}
+
+// RemoveUploads deletes the temporary files of a form that was parsed on a copy
+// of a request. net/http deletes only those of the original.
+func RemoveUploads(original, copied *http.Request) {
+	if form := copied.MultipartForm; form != nil && form != original.MultipartForm {
+		_ = form.RemoveAll()
+	}
 }
 
 // Verified returns r with its identity, and with the body that Verify has read.

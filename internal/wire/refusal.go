@@ -22,6 +22,7 @@ const (
 	CodeInvalidRequest     Code = "invalid_request"
 	CodeInvalidCredentials Code = "invalid_credentials"
 	CodeUsernameTaken      Code = "username_taken"
+	CodeRegistrationDenied Code = "registration_denied"
 	CodeRotateKey          Code = "rotate_key"
 	CodeTooManyKeys        Code = "too_many_keys"
 	CodeMethodNotAllowed   Code = "method_not_allowed"

@@ -9,15 +9,15 @@ const URLParameter = "otjwt"
 // percent-encoded, as sent.
 type Target struct{ Method, Path, Query string }
 
-// ParseTarget splits a request target in origin form or absolute form.
+// ParseTarget splits a request target in origin form or absolute form. Of any
+// other form the whole text stays in Path: routers do not agree on what it means.
 func ParseTarget(method, target string) Target {
 	path, query, _ := strings.Cut(target, "?")
 	if !strings.HasPrefix(path, "/") {
-		if _, rest, absolute := strings.Cut(path, "://"); absolute {
-			path = ""
-			if i := strings.IndexByte(rest, '/'); i >= 0 {
-				path = rest[i:]
-			}
+		scheme, rest, absolute := strings.Cut(path, "://")
+		host, _, _ := strings.Cut(rest, "/")
+		if absolute && (strings.EqualFold(scheme, "http") || strings.EqualFold(scheme, "https")) && !strings.Contains(host, "#") {
+			path = rest[len(host):]
 		}
 	}
 	return Target{Method: method, Path: path, Query: query}

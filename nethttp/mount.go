@@ -1,0 +1,60 @@
+package nethttp
+
+import (
+	"net/http"
+	"runtime"
+	"slices"
+	"sync"
+	"weak"
+
+	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/internal/bridge"
+)
+
+// Router is an *http.ServeMux, a chi.Router or the like.
+type Router interface {
+	Handle(pattern string, handler http.Handler)
+}
+
+// mounted holds a weak pointer to each Auth that has been given to Mount.
+var mounted sync.Map
+
+// Mount adds the endpoints (/auth/login, /auth/renew, …) to router. They need
+// no middleware; one that wraps router answers them itself.
+func Mount(router Router, auth *core.Auth) {
+	for _, path := range auth.Endpoints() {
+		router.Handle(path, endpoint{auth, path})
+	}
+	key := weak.Make(auth)
+	mounted.Store(key, true)
+	runtime.AddCleanup(auth, func(key weak.Pointer[core.Auth]) { mounted.Delete(key) }, key)
+}
+
+type endpoint struct {
+	auth *core.Auth
+	path string
+}
+
+func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	bridge.Serve(w, r, e.auth, e.path)
+}
+
+// endpointFinder tells a middleware which requests to next are for an endpoint.
+// It answers those itself: to let them pass could expose a catch-all handler.
+func endpointFinder(auth *core.Auth, next http.Handler) func(*http.Request) (endpoint, bool) {
+	paths := auth.Endpoints()
+	return func(r *http.Request) (endpoint, bool) {
+		if !slices.Contains(paths, r.URL.Path) {
+			return endpoint{}, false
+		}
+		if mux, ok := next.(*http.ServeMux); ok {
+			handler, _ := mux.Handler(r)
+			e, ok := handler.(endpoint)
+			return e, ok
+		}
+		// Other routers cannot be asked. Only the path's plain spelling counts, so
+		// that no other gets around a guard that the application has put on it.
+		_, ok := mounted.Load(weak.Make(auth))
+		return endpoint{auth, r.URL.Path}, ok && r.RequestURI == r.URL.Path
+	}
+}
