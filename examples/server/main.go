@@ -122,16 +122,16 @@ func run(ctx context.Context, o options) error {
 // serveUntilDone lets requests that are under way finish before it returns.
 func serveUntilDone(ctx context.Context, s server, listener net.Listener) error {
 	failed := make(chan error, 1)
-	go func() { failed <- s.Serve(listener) }()
+	go func() { failed <- s.Serve(spareCloser{listener, ctx}) }()
 	select {
 	case err := <-failed:
 		return errors.Join(errors.New("the server stopped"), err)
 	case <-ctx.Done():
 	}
 	slog.Info("shutting down")
-	ctx, cancel := context.WithTimeout(context.Background(), shutdownTimeout)
+	grace, cancel := context.WithTimeout(context.Background(), shutdownTimeout)
 	defer cancel()
-	if err := s.Shutdown(ctx); err != nil {
+	if err := s.Shutdown(grace); err != nil {
 		return fmt.Errorf("requests were still under way after %v: %w", shutdownTimeout, err)
 	}
 	slog.Info("stopped")

@@ -172,6 +172,10 @@ func TestShutdownLetsARequestFinish(t *testing.T) {
 	for framework := range frameworks {
 		t.Run(framework, func(t *testing.T) {
 			p := start(t, "-framework", framework, "-data", t.TempDir())
+			// Clients keep spare connections, which must not hold the shutdown up.
+			spare, err := net.Dial("tcp", p.addr)
+			must(t, err)
+			defer func() { _ = spare.Close() }()
 			client, _ := p.signUp(t, "ada")
 			must(t, client.Login(t.Context()))
 
@@ -196,7 +200,7 @@ func TestShutdownLetsARequestFinish(t *testing.T) {
 				conn, err := net.Dial("tcp", p.addr)
 				return err != nil || conn.Close() != nil
 			})
-			_, err := io.WriteString(upload, "sent after the signal")
+			_, err = io.WriteString(upload, "sent after the signal")
 			must(t, err)
 			must(t, upload.Close())
 			caller.Wait()
