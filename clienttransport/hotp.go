@@ -16,7 +16,12 @@ const hotpPatience = 2 * time.Second
 type hotpCounter struct {
 	turn     chan struct{} // a lock that can be waited for with a context
 	next     uint64
-	underWay [wire.HOTPWindow]context.Context
+	underWay [wire.HOTPWindow]hotpRequest
+}
+
+type hotpRequest struct {
+	sent time.Time
+	answered chan struct{}
 }
 
 func newHOTPCounter() *hotpCounter { return &hotpCounter{turn: make(chan struct{}, 1)} }
@@ -29,14 +34,28 @@ func (h *hotpCounter) take(ctx context.Context) (counter uint64, answered func()
 		return 0, nil, ctx.Err()
 	}
 	slot := &h.underWay[h.next%wire.HOTPWindow]
-	if *slot != nil {
-		select {
-		case <-(*slot).Done():
-		case <-ctx.Done():
-			return 0, nil, ctx.Err()
-		}
+	if err := slot.wait(ctx); err != nil {
+		return 0, nil, err
 	}
-	*slot, answered = context.WithTimeout(context.Background(), hotpPatience)
+	done := make(chan struct{})
+	*slot = hotpRequest{time.Now(), done}
 	h.next++
-	return h.next - 1, answered, nil
+	return h.next - 1, func() { close(done) }, nil
+}
+
+func (r hotpRequest) wait(ctx context.Context) error {
+	if r.answered == nil {
+		return nil
+	}
+	select {
+	case <-r.answered: // nearly always, and then no timer is needed
+		return nil
+	default:
+	}
+	select {
+	case <-r.answered:
+	case <-time.After(hotpPatience - time.Since(r.sent)):
+	case <-ctx.Done():
+	}
+	return ctx.Err()
 }

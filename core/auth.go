@@ -53,7 +53,7 @@ func New(cfg Config) (*Auth, error) {
 		ring:           ring,
 		store:          storeWithTimeout(cfg.Store, cfg.Limits.Timeout),
 		ledger:         ledgerWithTimeout(cfg.Ledger, cfg.Limits.Timeout),
-		cache:          table.New[*knownToken](cfg.Limits.CachedTokens),
+		cache:          table.New[*knownToken](cfg.Limits.CachedTokens, nil),
 		passwords:      newHasher(cfg.Limits),
 		proxies:        proxies,
 		bodyMemory:     semaphore.NewWeighted(int64(cfg.Limits.BodyMemory)),

@@ -1,8 +1,12 @@
 package core
 
 import (
+	"crypto/sha256"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -74,29 +78,53 @@ func (a *Auth) mint(session SessionRecord, p permit, now time.Time) (minted, err
 	}, nil
 }
 
-var parser = jwt.NewParser(jwt.WithStrictDecoding())
-
-// parseUnsigned is step 2. Nothing that it returns is trusted before step 4.
-func parseUnsigned(unsigned string) (kid string, claims *payload, err error) {
-	claims = new(payload)
-	token, _, err := parser.ParseUnverified(unsigned+".", claims)
-	if err != nil {
-		// The parser's error may quote the token, so it goes no further.
-		return "", nil, refuse(CodeInvalidToken, "the token's header or payload is not well formed")
-	}
-	kid, _ = token.Header["kid"].(string)
-	_, critical := token.Header["crit"]
-	if token.Method != jwt.SigningMethodHS256 || token.Header["typ"] != tokenType || critical {
-		return "", nil, refuse(CodeInvalidToken, "the token must have alg HS256, typ "+tokenType+" and no crit")
-	}
-	if claims.Subject == "" || !wire.ValidTime(claims.Expires) || !isID(claims.ID) {
-		return "", nil, refuse(CodeInvalidToken, "the token lacks a proper sub, exp or jti")
-	}
-	return kid, claims, nil
+// encodeHeader returns the header as golang-jwt writes it in mint.
+func encodeHeader(kid string) string {
+	return wire.Encode([]byte(`{"alg":"HS256","kid":"` + kid + `","typ":"` + tokenType + `"}`))
 }
 
-// restoreJWT0 signs header and payload again, which gives JWT⁰ back.
-func (k *masterKey) restoreJWT0(unsigned string) (string, error) {
-	signature, err := jwt.SigningMethodHS256.Sign(unsigned, k.signing)
-	return unsigned + "." + wire.Encode(signature), err
+var parser = jwt.NewParser(jwt.WithStrictDecoding())
+
+func malformed() error {
+	// The parser's own error may quote the token, so it goes no further.
+	return refuse(CodeInvalidToken, "the token's header or payload is not well formed")
+}
+
+// parseUnsigned is step 2, and finds the master key. Nothing that it returns is
+// trusted before step 4.
+func (r keyring) parseUnsigned(unsigned string) (*masterKey, *payload, error) {
+	header, segment, _ := strings.Cut(unsigned, ".")
+	master, ours := find(r, func(k *masterKey) bool { return k.header == header })
+	if !ours {
+		return nil, nil, r.refuseHeader(unsigned)
+	}
+	claims := new(payload)
+	if raw, ok := wire.Decode(segment); !ok || json.Unmarshal(raw, claims) != nil {
+		return nil, nil, malformed()
+	}
+	if claims.Subject == "" || !wire.ValidTime(claims.Expires) || !isID(claims.ID) {
+		return nil, nil, refuse(CodeInvalidToken, "the token lacks a proper sub, exp or jti")
+	}
+	return master, claims, nil
+}
+
+// refuseHeader finds the right words for a header that no key of ours writes.
+func (r keyring) refuseHeader(unsigned string) error {
+	token, _, err := parser.ParseUnverified(unsigned+".", new(payload))
+	if err != nil {
+		return malformed()
+	}
+	_, critical := token.Header["crit"]
+	if token.Method != jwt.SigningMethodHS256 || token.Header["typ"] != tokenType || critical {
+		return refuse(CodeInvalidToken, "the token must have alg HS256, typ "+tokenType+" and no crit")
+	}
+	if slices.ContainsFunc(r, func(k *masterKey) bool { return token.Header["kid"] == k.kid }) {
+		return refuse(CodeInvalidToken, "the token's header has been changed")
+	}
+	return sessionEnded().because(errors.New("the token's kid belongs to none of Config.Secrets"))
+}
+
+// restoreJWT0 signs header and payload again with HS256, which gives JWT⁰ back.
+func (k *masterKey) restoreJWT0(unsigned string) string {
+	return wire.AppendMAC(k.signing, unsigned, ".", sha256.Size)
 }

@@ -5,7 +5,6 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/hkdf"
-	"crypto/hmac"
 	"crypto/sha256"
 	"errors"
 	"unicode/utf8"
@@ -28,6 +27,7 @@ type keyring []*masterKey
 
 type masterKey struct {
 	kid        string
+	header     string // the first segment of its tokens
 	signing    []byte
 	session    []byte
 	sealPrefix []byte
@@ -64,6 +64,7 @@ func deriveMasterKey(secret string) (*masterKey, error) {
 		return key
 	}
 	k := &masterKey{kid: wire.Encode(derive("kid", 6)), signing: derive("signing", 32), session: derive("sid", 32)}
+	k.header = encodeHeader(k.kid)
 	k.sealPrefix = append([]byte{sealVersion}, k.kid...)
 	block, err := aes.NewCipher(derive("sealing", 32))
 	if err = errors.Join(failed, err); err != nil {
@@ -73,14 +74,10 @@ func deriveMasterKey(secret string) (*masterKey, error) {
 	return k, err
 }
 
-func (r keyring) byKID(kid string) (*masterKey, bool) {
-	return find(r, func(k *masterKey) bool { return k.kid == kid })
-}
-
 // sid returns the claim for a session: its id, then a MAC. The MAC is made
 // anew with each JWT⁰, so a session outlives the secret that it began under.
 func (k *masterKey) sid(sessionID string) string {
-	return sessionID + wire.Encode(wire.MAC(k.session, []byte(sessionID))[:sessionMACSize])
+	return wire.AppendMAC(k.session, sessionID, "", sessionMACSize)
 }
 
 // sessionID reverses sid. It spares the store a look-up for invented tokens.
@@ -89,7 +86,7 @@ func (k *masterKey) sessionID(sid string) (string, bool) {
 		return "", false
 	}
 	id := sid[:idLength]
-	return id, hmac.Equal([]byte(sid), []byte(k.sid(id)))
+	return id, sameSecret(sid, k.sid(id))
 }
 
 // seal encrypts a secret so that it opens only for the row that binding names.

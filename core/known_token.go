@@ -14,11 +14,15 @@ import (
 type knownToken struct {
 	forget  int64         // Unix ms
 	expires int64         // Unix ms
+	live    *liveToken    // nil unless the ledger is in memory
 	signers []wire.Signer // one for each of Config.Origins
-	mode    Mode
-	ref     TokenRef
-	cookie  string
-	foreign bool // iss or aud is not this server's
+	// firstSigner is the room for signers if there is one origin. With many
+	// sessions, each pointer that a request follows is a miss in the CPU's cache.
+	firstSigner [1]wire.Signer
+	mode        Mode
+	ref         TokenRef
+	cookie      string
+	foreign     bool // iss or aud is not this server's
 	// unsigned is the cache's key. It shares the memory of JWT⁰, not the request's.
 	unsigned string
 	subject  string
@@ -33,13 +37,9 @@ func sessionEnded() *Error { return refuse(CodeSessionEnded, "the session has en
 
 // learn does steps 2 and 3 from scratch.
 func (a *Auth) learn(ctx context.Context, now time.Time, unsigned string) (*knownToken, error) {
-	kid, claims, err := parseUnsigned(unsigned)
+	master, claims, err := a.ring.parseUnsigned(unsigned)
 	if err != nil {
 		return nil, err
-	}
-	master, ok := a.ring.byKID(kid)
-	if !ok {
-		return nil, sessionEnded().because(errors.New("the token's kid belongs to none of Config.Secrets"))
 	}
 	sessionID, ok := master.sessionID(claims.SID)
 	if !ok {
@@ -53,14 +53,10 @@ func (a *Auth) learn(ctx context.Context, now time.Time, unsigned string) (*know
 	if err != nil {
 		return nil, err
 	}
-	jwt0, err := master.restoreJWT0(unsigned)
-	if err != nil {
-		return nil, err
-	}
+	jwt0 := master.restoreJWT0(unsigned)
 	k := &knownToken{
 		forget:   min(now.Add(a.cfg.Limits.CacheTTL).UnixMilli(), session.Expires.UnixMilli()),
 		expires:  claims.Expires * 1000,
-		signers:  make([]wire.Signer, len(a.cfg.Origins)),
 		mode:     session.Mode,
 		ref:      TokenRef{Session: session.ID, Token: claims.ID},
 		cookie:   claims.Cookie,
@@ -71,8 +67,9 @@ func (a *Auth) learn(ctx context.Context, now time.Time, unsigned string) (*know
 		keyKind:  key.Kind,
 		scope:    claims.Scope,
 	}
-	for i, origin := range a.cfg.Origins {
-		k.signers[i] = wire.NewSigner(secret, origin, jwt0)
+	k.signers = k.firstSigner[:0]
+	for _, origin := range a.cfg.Origins {
+		k.signers = append(k.signers, wire.NewSigner(secret, origin, jwt0))
 	}
 	return k, nil
 }
@@ -97,5 +94,6 @@ func (a *Auth) liveSession(ctx context.Context, now time.Time, id string) (Sessi
 }
 
 func (a *Auth) remember(now time.Time, k *knownToken) {
+	k.live = shortcut(a.ledger, now, k.ref)
 	a.cache.Update(k.unsigned, now.UnixMilli(), func(*knownToken, bool) *knownToken { return k })
 }

@@ -3,7 +3,6 @@ package core
 import (
 	"context"
 	"maps"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -35,9 +34,9 @@ func NewMemoryLedger(maxSessions int) Ledger {
 		maxSessions = defaultLedgerSessions
 	}
 	return &memoryLedger{
-		sessions: table.New[*ledgerEntry](maxSessions),
-		proofs:   table.New[*proofSet](maxSessions),
-		counters: table.New[*rateCounter](maxSessions),
+		sessions: table.New(maxSessions, (*ledgerEntry).close),
+		proofs:   table.New[*proofSet](maxSessions, nil),
+		counters: table.New[*rateCounter](maxSessions, nil),
 	}
 }
 
@@ -86,13 +85,24 @@ func (l *memoryLedger) Spend(_ context.Context, now time.Time, ref TokenRef, str
 	}
 	defer e.mu.Unlock()
 	before := t.bytes()
-	if !t.spend(stream, counter) {
-		return ErrSpent
-	}
+	err := t.spend(stream, counter)
 	if n := t.bytes() - before; n > 0 {
 		l.grew(e, n)
 	}
-	return nil
+	return err
+}
+
+// shortcut returns a token of ledger, if that is a memory ledger and has it.
+func shortcut(ledger Ledger, now time.Time, ref TokenRef) *liveToken {
+	l, ok := ledger.(*memoryLedger)
+	if !ok {
+		return nil
+	}
+	e, t := l.lock(now, ref)
+	if t != nil {
+		e.mu.Unlock()
+	}
+	return t
 }
 
 func (l *memoryLedger) Highest(_ context.Context, now time.Time, ref TokenRef, stream uint64) (uint32, error) {
@@ -111,7 +121,7 @@ func (l *memoryLedger) Strike(_ context.Context, now time.Time, ref TokenRef, li
 	}
 	defer e.mu.Unlock()
 	if t.strikes++; t.strikes >= limit {
-		e.tokens = slices.DeleteFunc(e.tokens, func(t liveToken) bool { return t.id == ref.Token })
+		e.drop(func(other *liveToken) bool { return other == t })
 	}
 	return nil
 }

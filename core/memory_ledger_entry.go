@@ -12,7 +12,7 @@ const (
 	chunkWords    = 8
 	chunkCounters = 64 * chunkWords
 	// What a chunk and a liveToken take, with their share of overhead.
-	chunkBytes     = 80
+	chunkBytes     = 96
 	liveTokenBytes = 128
 )
 
@@ -20,14 +20,22 @@ const (
 type ledgerEntry struct {
 	expiry atomic.Int64
 	mu     sync.Mutex
-	tokens []liveToken // oldest first
+	tokens []*liveToken // oldest first
 }
 
+// liveToken is one JWT⁰. The verifier's cache points straight at it, so that
+// most counters are spent without a look-up or a lock: see spendRecent.
 type liveToken struct {
+	until int64
+	// recent is the chunk that was last used; nil once the token is dropped.
+	recent atomic.Pointer[chunk]
+	// first is the room for the first chunk, which is all that most tokens need.
+	first chunk
+
+	// The entry's mutex guards these.
 	id      string
-	until   int64
 	strikes int
-	chunks  []chunk // sorted by stream, then index
+	chunks  []*chunk // sorted by stream, then index
 }
 
 // chunk holds one bit for each of a run of counters. Only runs in use exist,
@@ -35,15 +43,15 @@ type liveToken struct {
 type chunk struct {
 	stream uint64
 	index  uint32
-	spent  [chunkWords]uint64
+	spent  [chunkWords]atomic.Uint64
 }
 
 func (e *ledgerEntry) Expiry() int64 { return e.expiry.Load() }
 
 func (e *ledgerEntry) find(id string) *liveToken {
-	for i := len(e.tokens) - 1; i >= 0; i-- {
-		if e.tokens[i].id == id {
-			return &e.tokens[i]
+	for _, t := range slices.Backward(e.tokens) {
+		if t.id == id {
+			return t
 		}
 	}
 	return nil
@@ -52,51 +60,95 @@ func (e *ledgerEntry) find(id string) *liveToken {
 func (e *ledgerEntry) admit(id string, now, until int64) {
 	e.dropExpired(now)
 	if e.find(id) == nil {
-		e.tokens = append(e.tokens, liveToken{id: id, until: until})
+		e.tokens = append(e.tokens, &liveToken{id: id, until: until})
 		e.expiry.Store(max(e.expiry.Load(), until))
 	}
 }
 
+// drop is the only way out of an entry. It also ends a token for those who
+// still point at it.
+func (e *ledgerEntry) drop(match func(*liveToken) bool) {
+	e.tokens = slices.DeleteFunc(e.tokens, func(t *liveToken) bool {
+		if !match(t) {
+			return false
+		}
+		t.recent.Store(nil)
+		t.chunks = nil
+		return true
+	})
+}
+
 func (e *ledgerEntry) dropExpired(now int64) {
-	e.tokens = slices.DeleteFunc(e.tokens, func(t liveToken) bool { return t.until <= now })
+	e.drop(func(t *liveToken) bool { return t.until <= now })
+}
+
+// close is called when the entry leaves its table, for whatever reason.
+func (e *ledgerEntry) close() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.drop(func(*liveToken) bool { return true })
 }
 
 func (e *ledgerEntry) bytes() (total int) {
-	for i := range e.tokens {
-		total += e.tokens[i].bytes()
+	for _, t := range e.tokens {
+		total += t.bytes()
 	}
 	return total
 }
 
 // shrinkTo drops whole tokens, never bits: a forgotten bit is a replay.
 func (e *ledgerEntry) shrinkTo(limit int) {
-	oldest := 0
-	for total := e.bytes(); total > limit; oldest++ {
-		total -= e.tokens[oldest].bytes()
-	}
-	e.tokens = slices.Delete(e.tokens, 0, oldest)
+	excess := e.bytes() - limit
+	e.drop(func(t *liveToken) bool {
+		tooLarge := excess > 0
+		excess -= t.bytes()
+		return tooLarge
+	})
 }
 
-func (t *liveToken) bytes() int { return liveTokenBytes + chunkBytes*cap(t.chunks) }
+func (t *liveToken) bytes() int { return liveTokenBytes + chunkBytes*len(t.chunks) }
 
 // search returns where a chunk is, or where it belongs.
 func (t *liveToken) search(stream uint64, index uint32) (int, bool) {
-	return slices.BinarySearchFunc(t.chunks, index, func(c chunk, index uint32) int {
+	return slices.BinarySearchFunc(t.chunks, index, func(c *chunk, index uint32) int {
 		return cmp.Or(cmp.Compare(c.stream, stream), cmp.Compare(c.index, index))
 	})
 }
 
-// spend sets a counter's bit and reports whether it was clear.
-func (t *liveToken) spend(stream uint64, counter uint32) bool {
+// spend needs the entry's mutex, and a token that is still in the entry.
+func (t *liveToken) spend(stream uint64, counter uint32) error {
 	index := counter / chunkCounters
 	i, found := t.search(stream, index)
 	if !found {
-		t.chunks = slices.Insert(t.chunks, i, chunk{stream: stream, index: index})
+		c := &t.first
+		if len(t.chunks) > 0 {
+			c = new(chunk)
+		}
+		c.stream, c.index = stream, index
+		t.chunks = slices.Insert(t.chunks, i, c)
 	}
-	word, bit := &t.chunks[i].spent[counter%chunkCounters/64], uint64(1)<<(counter%64)
-	fresh := *word&bit == 0
-	*word |= bit
-	return fresh
+	t.recent.Store(t.chunks[i])
+	return t.chunks[i].spend(counter)
+}
+
+// spendRecent is spend without the mutex, for a live token and a counter in the
+// same run as the last. For all else, and for a nil t, handled is false.
+func (t *liveToken) spendRecent(now int64, stream uint64, counter uint32) (handled bool, err error) {
+	if t == nil || t.until <= now {
+		return false, nil
+	}
+	c := t.recent.Load()
+	if c == nil || c.stream != stream || c.index != counter/chunkCounters {
+		return false, nil
+	}
+	return true, c.spend(counter)
+}
+
+func (c *chunk) spend(counter uint32) error {
+	if bit := uint64(1) << (counter % 64); c.spent[counter%chunkCounters/64].Or(bit)&bit != 0 {
+		return ErrSpent
+	}
+	return nil
 }
 
 func (t *liveToken) highest(stream uint64) uint32 {
@@ -104,10 +156,10 @@ func (t *liveToken) highest(stream uint64) uint32 {
 	if end == 0 || t.chunks[end-1].stream != stream {
 		return 0
 	}
-	last := &t.chunks[end-1]
+	last := t.chunks[end-1]
 	word := chunkWords - 1
-	for last.spent[word] == 0 { // a chunk has at least one bit set
+	for last.spent[word].Load() == 0 { // a chunk has at least one bit set
 		word--
 	}
-	return last.index*chunkCounters + uint32(word*64+bits.Len64(last.spent[word])-1)
+	return last.index*chunkCounters + uint32(word*64+bits.Len64(last.spent[word].Load())-1)
 }

@@ -16,11 +16,12 @@ const (
 
 var errStoreFull = errors.New("the memory store is full: raise the limit of NewMemoryStore, or use sqlstore")
 
+type recordIndex = map[string]*Records
+
 type memoryStore struct {
-	mu       sync.RWMutex
-	subjects map[string]*Records
-	// These three lead to a subject.
-	usernames, keys, sessions map[string]string
+	mu sync.RWMutex
+	// Each leads to all of a subject's records.
+	subjects, usernames, keys, sessions recordIndex
 
 	bytes, accountBytes, maxBytes int64
 	peakRows                      int
@@ -34,41 +35,37 @@ func NewMemoryStore(maxBytes int64) Store {
 	if maxBytes <= 0 {
 		maxBytes = defaultStoreBytes
 	}
-	return &memoryStore{
-		subjects: map[string]*Records{}, maxBytes: maxBytes,
-		usernames: map[string]string{}, keys: map[string]string{}, sessions: map[string]string{},
-	}
+	return &memoryStore{subjects: recordIndex{}, usernames: recordIndex{}, keys: recordIndex{}, sessions: recordIndex{}, maxBytes: maxBytes}
 }
 
 func (s *memoryStore) Account(_ context.Context, username string) (AccountRecord, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	subject, ok := s.usernames[username]
+	records, ok := s.usernames[username]
 	if !ok {
 		return AccountRecord{}, ErrNotFound
 	}
-	return s.subjects[subject].Account.clone(), nil
+	return records.Account.clone(), nil
 }
 
 func (s *memoryStore) Key(_ context.Context, id string) (KeyRecord, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	subject, ok := s.keys[id]
+	records, ok := s.keys[id]
 	if !ok {
 		return KeyRecord{}, ErrNotFound
 	}
-	key, _ := s.subjects[subject].key(id)
+	key, _ := records.key(id)
 	return key.clone(), nil
 }
 
 func (s *memoryStore) Session(_ context.Context, id string) (SessionRecord, KeyRecord, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	subject, ok := s.sessions[id]
+	records, ok := s.sessions[id]
 	if !ok {
 		return SessionRecord{}, KeyRecord{}, ErrNotFound
 	}
-	records := s.subjects[subject]
 	session, _ := records.session(id)
 	key, _ := records.key(session.KeyID)
 	return session, key.clone(), nil
@@ -89,7 +86,7 @@ func (s *memoryStore) Update(_ context.Context, subject string, decide func(Reco
 		return err
 	}
 	if account := change.PutAccount; account != nil {
-		if owner, taken := s.usernames[account.Username]; taken && owner != subject {
+		if owner, taken := s.usernames[account.Username]; taken && owner != old {
 			return ErrUsernameTaken
 		}
 	}
@@ -109,16 +106,16 @@ func (s *memoryStore) Update(_ context.Context, subject string, decide func(Reco
 func (s *memoryStore) replace(subject string, next *Records) {
 	if old := s.subjects[subject]; old != nil {
 		delete(s.subjects, subject)
-		s.index(old, -1, func(index map[string]string, name string) { delete(index, name) })
+		s.index(old, -1, func(index recordIndex, name string) { delete(index, name) })
 	}
 	if next.Account != nil || len(next.Keys)+len(next.Sessions) > 0 {
 		s.subjects[subject] = next
-		s.index(next, +1, func(index map[string]string, name string) { index[name] = subject })
+		s.index(next, +1, func(index recordIndex, name string) { index[name] = next })
 	}
 	s.peakRows = max(s.peakRows, s.rows())
 }
 
-func (s *memoryStore) index(r *Records, sign int64, edit func(index map[string]string, name string)) {
+func (s *memoryStore) index(r *Records, sign int64, edit func(index recordIndex, name string)) {
 	if r.Account != nil {
 		edit(s.usernames, r.Account.Username)
 	}
@@ -177,8 +174,7 @@ func (s *memoryStore) Sweep(_ context.Context, now time.Time) error {
 	}
 	if s.rows() < s.peakRows/2 {
 		// A Go map keeps its size when emptied, and so does maps.Clone.
-		s.subjects = maps.Collect(maps.All(s.subjects))
-		for _, index := range []*map[string]string{&s.usernames, &s.keys, &s.sessions} {
+		for _, index := range []*recordIndex{&s.subjects, &s.usernames, &s.keys, &s.sessions} {
 			*index = maps.Collect(maps.All(*index))
 		}
 		s.peakRows = s.rows()

@@ -143,7 +143,7 @@ func (c *call) spend(ctx context.Context, mode Mode) (err error) {
 	if mode == ModeTOTP { // it has no counter
 		_, err = c.ledger.Highest(ctx, c.now, c.known.ref, 0)
 	} else {
-		err = c.ledger.Spend(ctx, c.now, c.known.ref, c.token.Stream, c.token.Counter)
+		err = c.spendCounter(ctx)
 	}
 	switch {
 	case err == nil:
@@ -161,6 +161,13 @@ func (c *call) spend(ctx context.Context, mode Mode) (err error) {
 		c.remember(c.now, c.known)
 	}
 	return nil
+}
+
+func (c *call) spendCounter(ctx context.Context) error {
+	if handled, err := c.known.live.spendRecent(c.now.UnixMilli(), c.token.Stream, c.token.Counter); handled {
+		return err
+	}
+	return c.ledger.Spend(ctx, c.now, c.known.ref, c.token.Stream, c.token.Counter)
 }
 
 // notLive makes the answer after a logout the same on every server, whether

@@ -15,7 +15,8 @@ import (
 func (c *call) matchCounter(ctx context.Context, mode Mode) error {
 	for c.origin = range c.known.signers {
 		if mode == ModeTOTP {
-			if _, ok := c.search(c.now.UnixMilli()/wire.TOTPStepMillis, 1, math.MaxInt64); ok {
+			step := c.now.UnixMilli() / wire.TOTPStepMillis
+			if _, ok := c.search(step, step-1, step+1); ok {
 				return nil
 			}
 			continue
@@ -25,7 +26,8 @@ func (c *call) matchCounter(ctx context.Context, mode Mode) error {
 		if err != nil && !errors.Is(err, ErrNotLive) {
 			return err
 		}
-		if counter, ok := c.search(int64(highest), wire.HOTPWindow, math.MaxUint32); ok {
+		last := int64(highest)
+		if counter, ok := c.search(last+1, max(last-wire.HOTPWindow, 0), min(last+wire.HOTPWindow, math.MaxUint32)); ok {
 			c.token.Stream, c.token.Counter = stream, uint32(counter)
 			return nil
 		}
@@ -37,18 +39,14 @@ func (c *call) matchCounter(ctx context.Context, mode Mode) error {
 	return refuse(CodeInvalidToken, "the signature does not match: the key or origin differs, or the clock or counter is out of step")
 }
 
-// search tries the counters within window of center, nearest first.
-func (c *call) search(center, window, last int64) (int64, bool) {
+// search tries the counters from low to high, those nearest to likely first.
+func (c *call) search(likely, low, high int64) (int64, bool) {
 	signer := &c.known.signers[c.origin]
-	matches := func(counter int64) bool {
-		return counter >= 0 && counter <= last && c.token.Matches(signer.SignCounter(uint64(counter)))
-	}
-	for distance := range window + 1 {
-		if matches(center + distance) {
-			return center + distance, true
-		}
-		if distance > 0 && matches(center-distance) {
-			return center - distance, true
+	for up, down := likely, likely-1; up <= high || down >= low; up, down = up+1, down-1 {
+		for _, counter := range [...]int64{up, down} {
+			if low <= counter && counter <= high && c.token.Matches(signer.SignCounter(uint64(counter))) {
+				return counter, true
+			}
 		}
 	}
 	return 0, false

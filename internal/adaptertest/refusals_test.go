@@ -54,6 +54,7 @@ func TestRefusesMalformedAndForgedTokens(t *testing.T) {
 			"alg HS512":      sign(edited(signer, 0, "HS256", "HS512")),
 			"typ JWT":        sign(edited(signer, 0, "otjwt+jwt", "JWT")),
 			"crit":           sign(edited(signer, 0, "{", `{"crit":["x"],`)),
+			"extra header":   sign(edited(signer, 0, "{", `{"jku":"x",`)),
 			"edited payload": sign(edited(signer, 1, `"u1"`, `"u2"`)),
 			"wrong key":      sign(wrongKey),
 			"wrong origin":   sign(wrongOrigin),

@@ -121,15 +121,19 @@ func (e effort) secondCore() {
 		runtime.GOMAXPROCS(2)
 		return one.ns / measure(w, 2).ns
 	}
-	for _, m := range []struct{ name, workload string }{{"one session", "otjwt"}, {"100,000 sessions", "many"}} {
-		w := workloads[m.workload]()
-		var ours, bare []float64
+	medianGain := func(setUp func() workload) float64 {
+		w := setUp()
+		defer w.close()
+		var gains []float64
 		for range e.rounds {
-			ours, bare = append(ours, gain(w)), append(bare, gain(bareHMAC()))
+			gains = append(gains, gain(w))
 		}
-		w.close()
-		share := median(ours) / median(bare)
-		row("gain from a second core, "+m.name, ratio(median(ours)), ratio(median(bare))+" (bare HMAC)", fmt.Sprintf("%.2f", share), "≥ 0.85", share >= 0.85)
+		return median(gains)
+	}
+	bare := medianGain(bareHMAC)
+	for _, m := range []struct{ name, workload string }{{"one session", "otjwt"}, {"100,000 sessions", "many"}} {
+		ours := medianGain(workloads[m.workload])
+		row("gain from a second core, "+m.name, ratio(ours), ratio(bare)+" (bare HMAC)", fmt.Sprintf("%.2f", ours/bare), "≥ 0.85", ours/bare >= 0.85)
 	}
 }
 

@@ -13,6 +13,8 @@ import (
 	"github.com/otjwt/otjwt/nethttp"
 )
 
+const slicesPerRun = 20
+
 var payload = bytes.Repeat([]byte("0123456789abcdef"), 64)
 
 // series is one way to make the experiment's request, and its runs' times.
@@ -47,8 +49,8 @@ func bearerSeries() *series {
 	}}
 }
 
-// paperExperiment times whole requests over loopback, one after another. The
-// series take turns, each run starting with another.
+// paperExperiment times whole requests over loopback, one after another. Within
+// a run the series take turns, since the machine drifts more than they differ.
 func (e effort) paperExperiment() []experiment {
 	experiments := []experiment{{title: "GET, 1 KiB answer"}, {title: "POST, 1 KiB each way"}}
 	for i, body := range [][]byte{nil, payload} {
@@ -67,9 +69,12 @@ func (e effort) paperExperiment() []experiment {
 			s.time(body, e.paperRequests/10+1) // warm up
 		}
 		for run := range e.paperRuns {
-			for turn := range all {
+			for _, s := range all {
+				s.micros = append(s.micros, 0)
+			}
+			for turn := range slicesPerRun * len(all) {
 				s := all[(run+turn)%len(all)]
-				s.micros = append(s.micros, s.time(body, e.paperRequests))
+				s.micros[run] += s.time(body, e.paperRequests/slicesPerRun) / slicesPerRun
 			}
 		}
 		experiments[i].series = all
@@ -82,8 +87,13 @@ func (e effort) paperExperiment() []experiment {
 	return experiments
 }
 
+// overheadAgainst is the median of the runs' overheads.
 func (s *series) overheadAgainst(base *series) (percent float64) {
-	return 100 * (median(s.micros)/median(base.micros) - 1)
+	var ratios []float64
+	for run := range s.micros {
+		ratios = append(ratios, s.micros[run]/base.micros[run])
+	}
+	return 100 * (median(ratios) - 1)
 }
 
 func (s *series) time(body []byte, requests int) (microsPerRequest float64) {

@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/xml"
 	"maps"
+	"net/http"
 	"slices"
 	"testing"
 
@@ -53,6 +54,19 @@ func TestChartHasALineForEachSeries(t *testing.T) {
 	var chart struct {
 		Lines []struct{} `xml:"g>polyline"`
 	}
-	rig.OK(t, xml.Unmarshal(drawChart(effort{paperRuns: 2, paperRequests: 5}.paperExperiment()), &chart))
+	rig.OK(t, xml.Unmarshal(drawChart(effort{paperRuns: 2, paperRequests: slicesPerRun}.paperExperiment()), &chart))
 	rig.Equal(t, len(chart.Lines), 8)
+}
+
+func TestAllocationTarget(t *testing.T) {
+	w := workloads["otjwt"]()
+	defer w.close()
+	var inputs []http.Header
+	for range 1001 {
+		inputs = append(inputs, header(w.next()))
+	}
+	// The race detector makes sync.Pool lose some of what it holds.
+	if allocs := testing.AllocsPerRun(1000, func() { w.do(inputs[0]); inputs = inputs[1:] }); allocs > 8 {
+		t.Fatalf("%v allocations", allocs)
+	}
 }

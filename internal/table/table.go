@@ -25,6 +25,7 @@ type Table[E Entry] struct {
 	seed       maphash.Seed
 	shardLimit int
 	shards     []shard
+	removed    func(E)
 }
 
 type shard struct {
@@ -33,10 +34,14 @@ type shard struct {
 	peak    int
 }
 
-// New returns a table that holds at most limit entries.
-func New[E Entry](limit int) *Table[E] {
+// New returns a table that holds at most limit entries. It calls removed, if not
+// nil, on each entry that is deleted, has expired or has had to make room.
+func New[E Entry](limit int, removed func(E)) *Table[E] {
+	if removed == nil {
+		removed = func(E) {}
+	}
 	count := min(max(limit/1024, 1), 256)
-	t := &Table[E]{seed: maphash.MakeSeed(), shardLimit: max(limit/count, 1), shards: make([]shard, count)}
+	t := &Table[E]{seed: maphash.MakeSeed(), shardLimit: max(limit/count, 1), shards: make([]shard, count), removed: removed}
 	for i := range t.shards {
 		t.shards[i].cache.Store(cache.New(cache.NoExpiration, 0))
 	}
@@ -56,16 +61,21 @@ func (t *Table[E]) Get(key string, now int64) (entry E, live bool) {
 	return entry, false
 }
 
-// Update stores what change returns. No other write to key, and no sweep,
+// Update stores what change returns, which must be a new entry unless the old
+// one is live. No other write to key, and no sweep,
 // runs in between. The table keeps key, so it must not alias reused memory.
 func (t *Table[E]) Update(key string, now int64, change func(entry E, live bool) E) {
 	s := t.shardOf(key)
 	s.writing.Lock()
 	defer s.writing.Unlock()
-	entry, live := t.Get(key, now)
-	if !live && s.cache.Load().ItemCount() >= t.shardLimit {
+	object, _ := s.cache.Load().Get(key)
+	entry, present := object.(E)
+	live := present && entry.Expiry() > now
+	if present && !live {
+		t.removed(entry)
+	} else if !present && s.cache.Load().ItemCount() >= t.shardLimit {
 		// Freeing a quarter at once keeps a flood of new keys cheap per key.
-		s.clean(now, t.shardLimit*3/4)
+		t.clean(s, now, t.shardLimit*3/4)
 	}
 	c := s.cache.Load()
 	c.SetDefault(key, change(entry, live))
@@ -77,7 +87,11 @@ func (t *Table[E]) Delete(key string) {
 	s := t.shardOf(key)
 	s.writing.Lock()
 	defer s.writing.Unlock()
-	s.cache.Load().Delete(key)
+	c := s.cache.Load()
+	if object, found := c.Get(key); found {
+		c.Delete(key)
+		t.removed(object.(E))
+	}
 }
 
 // Sweep frees expired entries and the room that they took. It then calls
@@ -86,7 +100,7 @@ func (t *Table[E]) Sweep(now int64, visit func(E)) {
 	for i := range t.shards {
 		s := &t.shards[i]
 		s.writing.Lock()
-		kept := s.clean(now, t.shardLimit)
+		kept := t.clean(s, now, t.shardLimit)
 		s.writing.Unlock()
 		if visit != nil {
 			for _, r := range kept {
@@ -102,15 +116,20 @@ type row struct {
 	expiry int64
 }
 
-func (s *shard) clean(now int64, keep int) []row {
+func (t *Table[E]) clean(s *shard, now int64, keep int) []row {
 	var rows []row
 	for key, item := range s.cache.Load().Items() {
 		if expiry := item.Object.(Entry).Expiry(); expiry > now {
 			rows = append(rows, row{key, item, expiry})
+		} else {
+			t.removed(item.Object.(E))
 		}
 	}
 	if len(rows) > keep {
 		slices.SortFunc(rows, func(a, b row) int { return cmp.Compare(b.expiry, a.expiry) })
+		for _, r := range rows[keep:] {
+			t.removed(r.item.Object.(E))
+		}
 		rows = rows[:keep]
 	}
 	if len(rows) < s.peak {

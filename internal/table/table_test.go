@@ -21,7 +21,7 @@ func size(t *Table[*entry], now int64) (n int) {
 }
 
 func TestExpiryAndDeletion(t *testing.T) {
-	table := New[*entry](10)
+	table := New[*entry](10, nil)
 	set(table, "a", 10)
 	set(table, "b", 20)
 	set(table, "c", 20)
@@ -34,7 +34,7 @@ func TestExpiryAndDeletion(t *testing.T) {
 
 func TestFloodStaysInBoundsAndSparesLongLivedEntries(t *testing.T) {
 	for _, limit := range []int{2, 100, 5000} {
-		table := New[*entry](limit)
+		table := New[*entry](limit, nil)
 		set(table, "guesses", 900)
 		for i := range 20_000 {
 			set(table, fmt.Sprint(i), 60)
@@ -49,7 +49,7 @@ func TestFloodStaysInBoundsAndSparesLongLivedEntries(t *testing.T) {
 }
 
 func TestNoUpdateIsLostToASweep(t *testing.T) {
-	table := New[*entry](100)
+	table := New[*entry](100, nil)
 	rig.Parallel(8, func(int) bool {
 		for range 500 {
 			set(table, "expired", 1)
@@ -65,4 +65,17 @@ func TestNoUpdateIsLostToASweep(t *testing.T) {
 	})
 	n, _ := table.Get("n", 0)
 	rig.Equal(t, n.count, 4000)
+}
+
+func TestEachEntryThatLeavesIsReportedOnce(t *testing.T) {
+	var left []int64
+	table := New(4, func(e *entry) { left = append(left, e.expiry) })
+	for _, expiry := range []int64{1, 2, 3, 4, 5} { // the fifth pushes out the first
+		set(table, fmt.Sprint(expiry), expiry)
+	}
+	table.Delete("5")
+	table.Update("2", 2, func(*entry, bool) *entry { return &entry{expiry: 9} })
+	table.Sweep(3, nil)
+	table.Sweep(3, nil)
+	rig.Equal(t, left, []int64{1, 5, 2, 3})
 }

@@ -3,7 +3,6 @@
 package wire
 
 import (
-	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/binary"
@@ -28,7 +27,10 @@ func Fields(values ...string) []byte {
 	for _, v := range values {
 		size += 4 + len(v)
 	}
-	dst := make([]byte, 0, size)
+	return appendFields(make([]byte, 0, size), values)
+}
+
+func appendFields(dst []byte, values []string) []byte {
 	for _, v := range values {
 		dst = appendField(dst, v)
 	}
@@ -39,9 +41,21 @@ func appendField[T string | []byte](dst []byte, value T) []byte {
 	return append(binary.BigEndian.AppendUint32(dst, uint32(len(value))), value...)
 }
 
-// MAC returns HMAC-SHA256 of message.
-func MAC(key, message []byte) []byte {
-	h := hmac.New(sha256.New, key)
-	h.Write(message)
-	return h.Sum(nil)
+// AppendMAC appends the first size bytes of message's HMAC-SHA256 to message,
+// as base64url behind a separator.
+func AppendMAC(key []byte, message, separator string, size int) string {
+	work := getScratch()
+	defer work.release()
+	work.message = append(work.message[:0], message...)
+	sum := work.finish(work.byOther.keyed(key), nil)
+	work.message = b64.AppendEncode(append(work.message, separator...), sum[:size])
+	return string(work.message)
+}
+
+// macFields returns HMAC(key, fields(values…)).
+func macFields(key []byte, values ...string) [sha256.Size]byte {
+	work := getScratch()
+	defer work.release()
+	work.message = appendFields(work.message[:0], values)
+	return [sha256.Size]byte(work.finish(work.byOther.keyed(key), nil))
 }

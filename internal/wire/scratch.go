@@ -7,17 +7,16 @@ import (
 	"sync"
 )
 
-// scratch is working memory for an HMAC. Whatever is passed to a hash.Hash
-// moves to the heap, and allocating would cost more than the hashing.
+// scratch is working memory for signing. Whatever is passed to a hash.Hash
+// moves to the heap, and allocating would cost as much as the hashing.
 type scratch struct {
 	message []byte
 	sum     [sha256.Size]byte
-	// hashes are lent to one HMAC at a time, which has taken the first few.
-	hashes [2]hash.Hash
-	taken  int
+	// A busy session's seed stays the same; no other key should displace it.
+	bySeed, byOther hmacSlot
 }
 
-var scratches = sync.Pool{New: func() any { return &scratch{hashes: [2]hash.Hash{sha256.New(), sha256.New()}} }}
+var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
 func getScratch() *scratch { return scratches.Get().(*scratch) }
 
@@ -27,24 +26,46 @@ func (s *scratch) release() {
 	}
 }
 
+// hmacSlot holds one HMAC at a time.
+type hmacSlot struct {
+	mac hash.Hash
+	key []byte
+	// hashes are lent to mac, which has taken the first few.
+	hashes [2]hash.Hash
+	taken  int
+}
+
+// keyed returns an HMAC in its initial state, and ends the life of the last
+// one. With the same key as last time, it skips setting the key up.
+func (s *hmacSlot) keyed(key []byte) hash.Hash {
+	if s.mac != nil && hmac.Equal(s.key, key) {
+		s.mac.Reset()
+		return s.mac
+	}
+	s.key, s.taken = append(s.key[:0], key...), 0
+	s.mac = hmac.New(s.newHash, s.key)
+	return s.mac
+}
+
 // newHash gives hmac.New what sha256.New would: a hash in its initial state
 // that nothing else uses.
-func (s *scratch) newHash() hash.Hash {
+func (s *hmacSlot) newHash() hash.Hash {
 	if s.taken == len(s.hashes) {
 		return sha256.New()
 	}
-	h := s.hashes[s.taken]
+	h := &s.hashes[s.taken]
 	s.taken++
-	h.Reset()
-	return h
+	if *h == nil {
+		*h = sha256.New()
+	}
+	(*h).Reset()
+	return *h
 }
 
-// mac returns the HMAC of s.message followed by tail. The next call overwrites
-// the result, but may use it as its key.
-func (s *scratch) mac(key, tail []byte) []byte {
-	s.taken = 0
-	h := hmac.New(s.newHash, key)
-	h.Write(s.message)
-	h.Write(tail)
-	return h.Sum(s.sum[:0])
+// finish returns the HMAC of s.message followed by tail. The next call
+// overwrites the result.
+func (s *scratch) finish(mac hash.Hash, tail []byte) []byte {
+	mac.Write(s.message)
+	mac.Write(tail)
+	return mac.Sum(s.sum[:0])
 }

@@ -28,7 +28,7 @@ type Signer struct {
 
 // NewSigner derives the seed from K. The Signer does not keep K.
 func NewSigner(key []byte, origin, jwt0 string) Signer {
-	return Signer{jwt0: jwt0, seed: [sha256.Size]byte(MAC(key, Fields("otjwt/1 seed", origin, jwt0)))}
+	return Signer{jwt0: jwt0, seed: macFields(key, "otjwt/1 seed", origin, jwt0)}
 }
 
 // BodyTag returns the tag of a covered body.
@@ -36,7 +36,7 @@ func (s *Signer) BodyTag(body []byte) [tagSize]byte {
 	work := getScratch()
 	defer work.release()
 	work.message = appendField(work.message[:0], "otjwt/1 body")
-	return [tagSize]byte(work.mac(s.seed[:], body))
+	return [tagSize]byte(work.finish(work.bySeed.keyed(s.seed[:]), body))
 }
 
 // Sign returns the proof for one request in request mode.
@@ -56,7 +56,7 @@ func (s *Signer) requestOTP(work *scratch, c *Factor, t Target) []byte {
 	m = appendPath(append(m, 0, 0, 0, 0), t.Path)
 	binary.BigEndian.PutUint32(m[start-4:], uint32(len(m)-start))
 	work.message = appendField(m, t.Query)
-	return work.mac(s.seed[:], nil)
+	return work.finish(work.bySeed.keyed(s.seed[:]), nil)
 }
 
 // SignCounter returns the proof for a counter in hotp mode or for a time step
@@ -80,7 +80,7 @@ func (s *Signer) counterOTP(counter uint64) string {
 // signWith is equation (1).
 func (s *Signer) signWith(work *scratch, password []byte) [sha256.Size]byte {
 	work.message = append(work.message[:0], s.jwt0...)
-	return [sha256.Size]byte(work.mac(password, nil))
+	return [sha256.Size]byte(work.finish(work.byOther.keyed(password), nil))
 }
 
 // Authorization returns the header value for p: the scheme, then equation (2).
@@ -98,12 +98,15 @@ func (p *Proof) Matches(want Proof) bool { return hmac.Equal(p.Signature[:], wan
 
 // LoginProof proves possession of K at /login. C must have FormEmpty.
 func LoginProof(key []byte, origin, keyID string, c Factor) Proof {
-	sum := MAC(key, Fields("otjwt/1 login", origin, keyID, string(c.appendTo(nil))))
-	return Proof{Factor: c, Signature: [sha256.Size]byte(sum)}
+	sum := macFields(key, "otjwt/1 login", origin, keyID, string(c.appendTo(nil)))
+	return Proof{Factor: c, Signature: sum}
 }
 
 // Encode reverses ParseProof.
 func (p Proof) Encode() string { return string(p.appendTo(nil)) }
 
 // NextKey returns the successor K' of a device key.
-func NextKey(key, salt []byte) []byte { return MAC(key, Fields("otjwt/1 rotate", string(salt))) }
+func NextKey(key, salt []byte) []byte {
+	next := macFields(key, "otjwt/1 rotate", string(salt))
+	return next[:]
+}

@@ -8,8 +8,6 @@ import (
 	"os"
 	"strings"
 	"testing"
-
-	"github.com/golang-jwt/jwt/v5"
 )
 
 type hexBytes []byte
@@ -85,9 +83,7 @@ func TestVectors(t *testing.T) {
 	equal(t, "seed", string(signer.seed[:]), string(v.Seed))
 
 	unsigned := v.JWT0[:strings.LastIndexByte(v.JWT0, '.')]
-	signature, err := jwt.SigningMethodHS256.Sign(unsigned, []byte(v.SigningKey))
-	equal(t, "signing", err, nil)
-	equal(t, "JWT⁰", unsigned+"."+Encode(signature), v.JWT0)
+	equal(t, "JWT⁰", AppendMAC(v.SigningKey, unsigned, ".", 32), v.JWT0)
 
 	for _, c := range v.Origins {
 		u, err := url.Parse(c.URL)
