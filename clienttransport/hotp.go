@@ -20,7 +20,7 @@ type hotpCounter struct {
 }
 
 type hotpRequest struct {
-	sent time.Time
+	sent     time.Time
 	answered chan struct{}
 }
 
