@@ -32,7 +32,7 @@ func Example() {
 		log.Fatal(err)
 	}
 
-	_, err = store.Account(ctx, "alice")
+	_, err = store.Account(ctx, "user-1")
 	fmt.Println(err)
 	// Output: otjwt: not found
 }

@@ -33,7 +33,7 @@ async function logIn(page) {
 
 test("the whole flow", async (t) => {
   const { page, faults } = await visit(t);
-  const { subject, otpauth } = await register(page, "ada");
+  const { subject, otpauth } = await register(page, "demo");
   assert.ok(await page.locator("#qr").evaluate((image) => image.decode().then(() => image.naturalWidth > 100)));
   await page.getByLabel("Password", { exact: true }).fill("not the password");
   await press(page, "Log in");
@@ -60,10 +60,10 @@ test("the whole flow", async (t) => {
 
   await page.reload();
   await press(page, "Log out");
-  await page.getByRole("heading", { name: "Log in as ada" }).waitFor();
+  await page.getByRole("heading", { name: "Log in as demo" }).waitFor();
 
   const { page: phone } = await visit(t);
-  await phone.getByLabel("Account").fill("Ada");
+  await phone.getByLabel("Account").fill("Demo");
   await phone.getByLabel("Its password").fill(PASSWORD);
   await phone.getByLabel("Authenticator code").fill(authenticatorCode(otpauth));
   await press(phone, "Add device");
