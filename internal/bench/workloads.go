@@ -95,7 +95,11 @@ func bearerWithProof() workload {
 func signing() workload {
 	auth := newAuth(core.Config{})
 	client := newClient(auth, 0, instant{&http.Response{StatusCode: http.StatusOK, Body: http.NoBody}})
-	return workload{func() string { return "" }, func(http.Header) { check(must(client.RoundTrip(template)).Body.Close()) }, auth.Close}
+	return workload{func() string { return "" }, func(http.Header) {
+		resp, err := client.RoundTrip(template)
+		check(err)
+		check(resp.Body.Close())
+	}, auth.Close}
 }
 
 type instant struct{ resp *http.Response }
