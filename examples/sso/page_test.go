@@ -29,15 +29,13 @@ func TestPageInChromium(t *testing.T) {
 	must(t, json.Unmarshal(output, &seen))
 
 	const call, loggedOut = "A signed call says that you are ", "Logged out here, but not at the provider."
-	if want := []string{
-		call + "oidc:" + r.idp.url + "#" + user, "Renewed.", loggedOut,
-		call + "saml:" + r.idp.url + "/saml/metadata#" + user, "Renewed.", loggedOut,
-	}; !slices.Equal(seen.Results, want) || len(seen.Errors) > 0 {
+	byOIDC, bySAML := call+"oidc:"+r.idp.url+"#"+user, call+"saml:"+r.idp.url+"/saml/metadata#"+user
+	if want := []string{byOIDC, "Renewed.", byOIDC, loggedOut, bySAML, "Renewed.", bySAML, loggedOut}; !slices.Equal(seen.Results, want) || len(seen.Errors) > 0 {
 		t.Errorf("the page said %q with the errors %q, want %q", seen.Results, seen.Errors, want)
 	}
-	// A login that changed this cookie would end the browser's other sessions.
-	if len(seen.SessionCookies) != 2 || seen.SessionCookies[0] != seen.SessionCookies[1] {
-		t.Errorf("after each login the cookies were %q, want the same single one", seen.SessionCookies)
+	// A second login that changed this cookie would end the subject's first session.
+	if c := seen.SessionCookies; len(c) != 4 || c[0] != c[1] || c[1] == c[2] || c[2] != c[3] {
+		t.Errorf("after each login the cookies were %q, want one for each subject", c)
 	}
 	if !slices.Contains(seen.URLs, r.url+oidcCallback) {
 		t.Errorf("the callback is not among %q", seen.URLs)

@@ -28,14 +28,15 @@ try {
     seen.results.push((await result.textContent()) ?? "");
   };
   for (const protocol of ["OIDC", "SAML"]) {
-    await page.goto(origin);
-    await page.getByRole("link", { name: protocol }).click();
-    await page.getByLabel("user name").fill(user);
-    await page.getByRole("button", { name: "Sign in" }).click();
-    if (protocol === "SAML") await page.getByRole("button", { name: "Continue" }).click();
-    await record();
-    seen.sessionCookies.push(...(await context.cookies(origin)).map(({ value }) => value));
     for (const name of ["Renew", "Log out"]) {
+      await context.clearCookies({ name: /^_session/ }); // or the provider would not ask again
+      await page.goto(origin);
+      await page.getByRole("link", { name: protocol }).click();
+      await page.getByLabel("user name").fill(user);
+      await page.getByRole("button", { name: "Sign in" }).click();
+      if (protocol === "SAML") await page.getByRole("button", { name: "Continue" }).click();
+      await record();
+      seen.sessionCookies.push(...(await context.cookies(origin)).map(({ value }) => value));
       await page.getByRole("button", { name }).click();
       await record();
     }
