@@ -68,9 +68,6 @@ func New(cfg Config) (*Auth, error) {
 // Origins returns Config.Origins in canonical form.
 func (a *Auth) Origins() []string { return append([]string(nil), a.cfg.Origins...) }
 
-// EndpointPrefix returns Config.EndpointPrefix in canonical form.
-func (a *Auth) EndpointPrefix() string { return a.cfg.EndpointPrefix }
-
 // Close stops the Auth's goroutine and waits for it. It may be called twice.
 func (a *Auth) Close() {
 	a.stop()

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"net/http"
+	"reflect"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -54,7 +55,7 @@ func newWorld(t testing.TB, cfg core.Config) *world {
 		store:  &spyStore{Store: cmp.Or(cfg.Store, core.NewMemoryStore(0))},
 		ledger: &spyLedger{Ledger: cmp.Or(cfg.Ledger, core.NewMemoryLedger(4096))},
 	}
-	if cfg.Secrets.Len() == 0 {
+	if reflect.ValueOf(cfg.Secrets).IsZero() {
 		cfg.Secrets = core.NewSecrets(core.GenerateSecret())
 	}
 	if cfg.Origins == nil {

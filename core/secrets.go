@@ -37,9 +37,6 @@ func NewSecrets(texts ...string) Secrets {
 // GenerateSecret returns a new master secret of 256 random bits.
 func GenerateSecret() string { return wire.Encode(randomBytes(32)) }
 
-// Len returns the number of secrets.
-func (s Secrets) Len() int { return len(s.list) }
-
 // Format prints the number of secrets, whatever the verb.
 func (s Secrets) Format(f fmt.State, _ rune) { _, _ = fmt.Fprintf(f, "Secrets(%d)", len(s.list)) }
 

@@ -12,6 +12,8 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"path"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -25,7 +27,7 @@ import (
 // that writes to the test's output.
 func NewAuth(t testing.TB, cfg core.Config) *core.Auth {
 	t.Helper()
-	if cfg.Secrets.Len() == 0 {
+	if reflect.ValueOf(cfg.Secrets).IsZero() {
 		cfg.Secrets = core.NewSecrets(core.GenerateSecret())
 	}
 	if len(cfg.Origins) == 0 {
@@ -103,7 +105,7 @@ func Client(t testing.TB, auth *core.Auth, login core.Login) *http.Client {
 	origins := auth.Origins()
 	transport, err := clienttransport.New(clienttransport.Config{
 		BaseURL: origins[0], Origins: origins[1:], AllowInsecureHTTP: true,
-		EndpointPrefix: auth.EndpointPrefix() + "/",
+		EndpointPrefix: path.Dir(auth.Endpoints()[0]),
 		Base:           new(http.Transport),
 		Login:          func(ctx context.Context) (core.Grant, error) { return auth.Issue(ctx, login) },
 	})

@@ -37,9 +37,7 @@ func check(err error) {
 }
 
 func newAuth(cfg core.Config) *core.Auth {
-	if cfg.Secrets.Len() == 0 {
-		cfg.Secrets = core.NewSecrets(core.GenerateSecret())
-	}
+	cfg.Secrets = core.NewSecrets(core.GenerateSecret())
 	cfg.TokenTTL = time.Hour // no renewal falls inside a measurement
 	if cfg.Origins == nil {
 		cfg.Origins = []string{origin}
