@@ -1,6 +1,7 @@
 package clienttransport
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -182,20 +183,29 @@ func (t *Transport) Logout(ctx context.Context) error {
 
 	ctx, cancel := context.WithTimeout(ctx, t.timeout)
 	defer cancel()
+	var failure error
 	if given != nil {
-		s, err := t.resume(ctx, *given)
-		if err != nil {
-			return err
+		if s, err := t.resume(ctx, *given); err == nil {
+			leaving = append(leaving, s)
+		} else {
+			failure = err
 		}
-		leaving = append(leaving, s)
 	}
 	for _, s := range slices.Backward(leaving) {
-		if err := t.endSession(ctx, s); err != nil {
-			return err
+		err := t.endSession(ctx, s)
+		// A token that no longer verifies is reported once: no retry can help.
+		if failure = cmp.Or(failure, err); err == nil || errors.Is(err, errInvalidToken) {
+			t.forget(s)
 		}
-		t.mu.Lock()
-		t.given, t.leaving = nil, slices.DeleteFunc(t.leaving, func(other *session) bool { return other == s })
-		t.mu.Unlock()
 	}
-	return nil
+	return failure
+}
+
+func (t *Transport) forget(s *session) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.leaving = slices.DeleteFunc(t.leaving, func(other *session) bool { return other == s })
+	if t.given != nil && t.given.Token == s.grant.Token {
+		t.given = nil
+	}
 }

@@ -137,6 +137,14 @@ func TestLogoutMakesUpForOneThatFailed(t *testing.T) {
 	rig.Equal(t, a.sessions(), 0)
 }
 
+func TestLogoutOfATokenThatNoLongerVerifiesFailsOnce(t *testing.T) {
+	a := newAPI(t, core.Config{})
+	client := a.loggedIn()
+	a.answer("/auth/logout", 401, "WWW-Authenticate", `OTJWT error="invalid_token"`)
+	rig.Contains(t, client.Logout(t.Context()), "invalid_token")
+	rig.OK(t, client.Logout(t.Context()))
+}
+
 func TestSignedRequestCanBeSentByAnotherClient(t *testing.T) {
 	for _, mode := range modes {
 		a := newAPI(t, core.Config{Mode: mode})

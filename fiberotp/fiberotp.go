@@ -41,11 +41,8 @@ func RequireScopes(auth *core.Auth, scopes ...string) fiber.Handler {
 func MiddlewareWith(auth *core.Auth, options Options) fiber.Handler {
 	paths := auth.Endpoints()
 	return func(c *fiber.Ctx) error {
-		if options.Skip != nil && options.Skip(c) {
+		if options.Skip != nil && options.Skip(c) || isEndpoint(c, paths) && bridge.Exempt(c.Path(), &options.Policy) {
 			return c.Next()
-		}
-		if serve := endpointFor(c, paths); serve != nil && bridge.Exempt(c.Path(), &options.Policy) {
-			return serve(c)
 		}
 		req := request(c)
 		if req.IsPreflight() {

@@ -11,7 +11,8 @@ import (
 )
 
 // Mount adds the endpoints (/auth/login, /auth/renew, …) to an app or a group.
-// They need no middleware; one that is already installed answers them itself.
+// They need no middleware; one that is already installed lets their
+// requests pass, so call Mount before adding any route that matches every path.
 // On a sub-app, call it before the sub-app is mounted.
 func Mount(router fiber.Router, auth *core.Auth) {
 	paths := auth.Endpoints()
@@ -49,23 +50,17 @@ func (e endpoint) serve(c *fiber.Ctx) error {
 // All method values of endpoint.serve share one code pointer.
 var endpointCode = reflect.ValueOf(endpoint{}.serve).Pointer()
 
-// endpointFor returns the handler that Mount has put at the request's path, or
-// nil. A group or sub-app may have put any prefix before it, and a path that
-// only ends like an endpoint may be the application's own.
-func endpointFor(c *fiber.Ctx, paths []string) fiber.Handler {
+// isEndpoint reports whether Mount has put a handler at the request's path. A
+// group or sub-app may have put any prefix before it, and a path that only ends
+// like an endpoint may be the application's own.
+func isEndpoint(c *fiber.Ctx, paths []string) bool {
 	path := c.Path()
 	if !slices.ContainsFunc(paths, func(suffix string) bool { return strings.HasSuffix(path, suffix) }) {
-		return nil
+		return false
 	}
-	for _, route := range c.App().Stack()[0] { // any method's routes will do
-		if route.Path != path {
-			continue
-		}
-		for _, handler := range route.Handlers {
-			if reflect.ValueOf(handler).Pointer() == endpointCode {
-				return handler
-			}
-		}
-	}
-	return nil
+	return slices.ContainsFunc(c.App().Stack()[0], func(route *fiber.Route) bool { // any method's routes will do
+		return route.Path == path && slices.ContainsFunc(route.Handlers, func(h fiber.Handler) bool {
+			return reflect.ValueOf(h).Pointer() == endpointCode
+		})
+	})
 }

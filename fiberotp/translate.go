@@ -1,7 +1,6 @@
 package fiberotp
 
 import (
-	"errors"
 	"net"
 	"net/http"
 	"strings"
@@ -22,7 +21,7 @@ func request(c *fiber.Ctx) core.Request {
 	}
 	switch {
 	case wasPreParsed(c):
-		req.Body = preParsed{}
+		req.Body = bridge.LostBody("the multipart body was parsed before it could be checked: set fiber.Config.DisablePreParseMultipartForm")
 	case in.IsBodyStream():
 		conn := c.Context().Conn()
 		req.Body, req.ContentLength = in.BodyStream(), int64(in.Header.ContentLength())
@@ -59,13 +58,6 @@ func wasPreParsed(c *fiber.Ctx) bool {
 	h := &c.Request().Header
 	return !c.App().Server().DisablePreParseMultipartForm &&
 		h.ContentLength() > 0 && len(h.MultipartFormBoundary()) > 0 && len(h.ContentEncoding()) == 0
-}
-
-// preParsed stands for a body whose bytes are gone. Its error reaches the log.
-type preParsed struct{}
-
-func (preParsed) Read([]byte) (int, error) {
-	return 0, errors.New("the multipart body was parsed before it could be checked: set fiber.Config.DisablePreParseMultipartForm")
 }
 
 func writeHead(c *fiber.Ctx, status int, h http.Header) {

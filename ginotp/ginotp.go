@@ -14,8 +14,8 @@ import (
 )
 
 // Mount adds the endpoints (/auth/login, /auth/renew, …) to an engine or a
-// group. They need no middleware; one that is already installed answers them
-// itself.
+// group. They need no middleware; one that is already installed lets their
+// requests pass.
 func Mount(router gin.IRoutes, auth *core.Auth) {
 	for _, path := range auth.Endpoints() {
 		router.Any(path, endpoint{auth, path}.serve)
@@ -27,10 +27,7 @@ type endpoint struct {
 	path string
 }
 
-func (e endpoint) serve(c *gin.Context) {
-	c.Abort()
-	bridge.Serve(c.Writer, c.Request, e.auth, e.path)
-}
+func (e endpoint) serve(c *gin.Context) { bridge.Serve(c.Writer, c.Request, e.auth, e.path) }
 
 // isEndpoint goes by the route's handler, since a path could be the
 // application's own. All method values of endpoint.serve share one code pointer.
@@ -64,11 +61,7 @@ func RequireScopes(auth *core.Auth, scopes ...string) gin.HandlerFunc {
 // MiddlewareWith is Middleware with options.
 func MiddlewareWith(auth *core.Auth, options Options) gin.HandlerFunc {
 	return func(c *gin.Context) {
-		if options.Skip != nil && options.Skip(c) {
-			return
-		}
-		if isEndpoint(c.Handler()) && bridge.Exempt(c.FullPath(), &options.Policy) {
-			c.Handler()(c)
+		if options.Skip != nil && options.Skip(c) || isEndpoint(c.Handler()) && bridge.Exempt(c.FullPath(), &options.Policy) {
 			return
 		}
 		r := c.Request

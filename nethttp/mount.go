@@ -20,7 +20,7 @@ type Router interface {
 var mounted sync.Map
 
 // Mount adds the endpoints (/auth/login, /auth/renew, …) to router. They need
-// no middleware; one that wraps router answers them itself.
+// no middleware; one that wraps router lets their requests pass.
 func Mount(router Router, auth *core.Auth) {
 	for _, path := range auth.Endpoints() {
 		router.Handle(path, endpoint{auth, path})
@@ -39,22 +39,22 @@ func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	bridge.Serve(w, r, e.auth, e.path)
 }
 
-// endpointFinder tells a middleware which requests to next are for an endpoint.
-// It answers those itself: to let them pass could expose a catch-all handler.
-func endpointFinder(auth *core.Auth, next http.Handler) func(*http.Request) (endpoint, bool) {
+// endpointTest tells a middleware which requests to next are for an endpoint. A
+// path alone does not say so: it could be the application's own.
+func endpointTest(auth *core.Auth, next http.Handler) func(*http.Request) bool {
 	paths := auth.Endpoints()
-	return func(r *http.Request) (endpoint, bool) {
+	return func(r *http.Request) bool {
 		if !slices.Contains(paths, r.URL.Path) {
-			return endpoint{}, false
+			return false
 		}
 		if mux, ok := next.(*http.ServeMux); ok {
 			handler, _ := mux.Handler(r)
-			e, ok := handler.(endpoint)
-			return e, ok
+			_, ok := handler.(endpoint)
+			return ok
 		}
-		// Other routers cannot be asked. Only the path's plain spelling counts, so
-		// that no other gets around a guard that the application has put on it.
+		// Other routers cannot be asked, and may take another spelling of the path
+		// to a catch-all handler.
 		_, ok := mounted.Load(weak.Make(auth))
-		return endpoint{auth, r.URL.Path}, ok && r.RequestURI == r.URL.Path
+		return ok && r.RequestURI == r.URL.Path
 	}
 }

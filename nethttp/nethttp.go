@@ -37,14 +37,10 @@ func RequireScopes(auth *core.Auth, scopes ...string) func(http.Handler) http.Ha
 // MiddlewareWith is Middleware with options.
 func MiddlewareWith(auth *core.Auth, options Options) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
-		endpointFor := endpointFinder(auth, next)
+		isEndpoint := endpointTest(auth, next)
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if options.Skip != nil && options.Skip(r) {
+			if options.Skip != nil && options.Skip(r) || isEndpoint(r) && bridge.Exempt(r.URL.Path, &options.Policy) {
 				next.ServeHTTP(w, r)
-				return
-			}
-			if e, ok := endpointFor(r); ok && bridge.Exempt(e.path, &options.Policy) {
-				e.ServeHTTP(w, r)
 				return
 			}
 			req := bridge.Request(w, r)

@@ -15,6 +15,7 @@ import { unlessAborted, withDeadline } from "./waiting.js";
 // A request needs a moment to get there, and exp is rounded down.
 const EXPIRY_MARGIN_MS = 2000;
 const HOLD_OFF_MS = 5000;
+const MAX_LEAVING = 16;
 
 /**
  * Returns the saved session, which must be the one named by id if that is given:
@@ -33,8 +34,10 @@ export class Sessions {
   #clock;
   /** @type {Ticket | undefined} */
   #ticket;
-  /** Logged out here but not yet on the server. It is never on disk. @type {Session | null} */
-  #leaving = null;
+  /** Logged out here but not yet on the server. They are never on disk. @type {Session[]} */
+  #leaving = [];
+  /** When each further origin last caused a renewal, if it has accepted nothing since. @type {Map<string, number>} */
+  #retiredAt = new Map();
 
   /** @param {Store} store @param {Endpoints} endpoints @param {Clock} clock */
   constructor(store, endpoints, clock) {
@@ -56,6 +59,24 @@ export class Sessions {
     if (ticket.stale || now >= ticket.session.expires - EXPIRY_MARGIN_MS) return unlessAborted(renewal, signal);
     renewal.catch(() => {}); // the ticket is still good; once it is not, a caller gets the error
     return ticket;
+  }
+
+  /**
+   * Marks a refused ticket for renewal, and returns whether the next try will have another.
+   * A further origin that refuses every token must not use up the renewals that the others need.
+   * @param {Ticket} ticket @param {string} [further] the origin that refused, unless it is the home one
+   */
+  retire(ticket, further) {
+    if (further !== undefined && !ticket.stale && ticket === this.#ticket) {
+      if (Math.abs(Date.now() - (this.#retiredAt.get(further) ?? -Infinity)) < HOLD_OFF_MS) return false;
+      this.#retiredAt.set(further, Date.now());
+    }
+    return (ticket.stale = true);
+  }
+
+  /** @param {string} origin */
+  noteAccepted(origin) {
+    this.#retiredAt.delete(origin);
   }
 
   async renew() {
@@ -110,9 +131,19 @@ export class Sessions {
     const before = await this.#store.update((state) => ({ ...state, ...also, session: null, logouts: state.logouts + 1 }));
     this.#ticket = undefined;
     if (before.session) this.#store.announce("logout");
-    const leaving = (this.#leaving = before.session ?? this.#leaving);
-    if (leaving) await this.#end(leaving);
-    if (this.#leaving === leaving) this.#leaving = null;
+    if (before.session) this.#leaving = [before.session, ...this.#leaving].slice(0, MAX_LEAVING);
+    const outcomes = await Promise.allSettled(this.#leaving.map((session) => this.#leave(session)));
+    for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+  }
+
+  /** Keeps the session for the next logout only if a retry can help. @param {Session} session */
+  async #leave(session) {
+    const forget = () => (this.#leaving = this.#leaving.filter((other) => other !== session));
+    await this.#end(session).catch((error) => {
+      if (hasCode(error, "invalid_token")) forget();
+      throw error;
+    });
+    forget();
   }
 
   /** @param {Session} session */
@@ -161,7 +192,8 @@ export class Sessions {
     try {
       lease = readLease(await this.#endpoints.callWith("/renew", new Ticket(saved, this.#clock), signal));
     } catch (cause) {
-      if (!hasCode(cause, "session_ended")) throw cause;
+      // A token that no longer verifies, after a change of issuer, is as dead as an ended session.
+      if (!hasCode(cause, "session_ended") && !hasCode(cause, "invalid_token")) throw cause;
       const before = await this.#store.update((state) => (state.session?.id === id ? { ...state, session: null } : state));
       if (before.session?.id === id) this.#store.announce("logout");
       throw new OTJWTError("login_required", "the server has ended the session", { cause });

@@ -31,6 +31,7 @@ export async function signedFetch({ config, clock, sessions }, input, init) {
   const send = (token) => config.send(url.href, { ...init, ...outgoing(config, request, body, token), signal });
 
   const { id, mode } = first.session;
+  const further = origin === config.home ? undefined : origin;
   let doubted = false;
   for (let retries = 0, ticket = first; ; retries++, ticket = await sessions.current({ id, signal })) {
     const response = await (isEndpoint
@@ -38,20 +39,24 @@ export async function signedFetch({ config, clock, sessions }, input, init) {
       : ticket.spend({ origin, target, body: body.coverage, signal }, send));
     // After a redirect the refusal is another target's, and the first has acted.
     const challenge = response.redirected ? undefined : readChallenge(response);
-    if (!challenge) return response;
+    if (!challenge) {
+      sessions.noteAccepted(origin);
+      return response;
+    }
 
     let retry = true;
     if (challenge.code === "clock_skew") {
       clock.set(challenge.time, origin);
     } else if (challenge.code === "token_expired") {
-      ticket.stale = true;
+      retry = sessions.retire(ticket, further);
     } else if (challenge.code === "token_replayed") {
       retry = isIdempotent(request); // a first copy has probably reached the handler
     } else if (!doubted && (challenge.code === "session_ended" || (challenge.code === "invalid_token" && mode !== "request" && !isEndpoint))) {
       // Only /renew is believed that a session is over. And invalid_token is how
       // a lost clock or counter shows in the paper's modes.
       clock.set(challenge.time, origin);
-      ticket.stale = doubted = true;
+      doubted = true;
+      retry = sessions.retire(ticket, further);
     } else {
       retry = false;
     }

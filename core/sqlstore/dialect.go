@@ -15,6 +15,8 @@ const (
 	// syncing and secure deletion, whatever the data source name says.
 	SQLite Dialect = "SQLite"
 	// PostgreSQL is a primary server, opened with github.com/jackc/pgx/v5/stdlib.
+	// New refuses a standby. Put target_session_attrs=read-write in the URL, so that
+	// no later connection reaches one and reads a session that has ended.
 	PostgreSQL Dialect = "PostgreSQL"
 )
 

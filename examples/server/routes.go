@@ -27,9 +27,10 @@ const (
 	requestTimeout    = time.Minute
 	idleTimeout       = 2 * time.Minute
 	maxHeaderBytes    = 32 << 10
-	// Fiber holds each body in memory before any middleware runs.
-	fiberBodyBytes   = 32 << 20
-	fiberConnections = 1024
+	// Fiber holds each body in memory before any middleware runs, so strangers
+	// can make it hold the product of these two. In public, set them lower.
+	fiberBodyBytes   = 16 << 20
+	fiberConnections = 512
 
 	echoPrefix = "/api/echo/"
 )

@@ -106,6 +106,8 @@ func (s *storage) openPostgreSQL(ctx context.Context, text string) (core.Store, 
 	if err != nil {
 		return nil, u.refusedByDriver(err)
 	}
+	// After a failover a new connection could reach a standby, which misses logouts.
+	config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
 	return s.openSQL(ctx, stdlib.OpenDB(*config), sqlstore.PostgreSQL)
 }
 

@@ -174,6 +174,9 @@ func TestCIBAPromptsAreLimited(t *testing.T) {
 	if err := r.ciba(t, r.terminal(t, "no-scope"), demoUser, "", 0).Login(t.Context()); !errors.Is(err, client.Error(core.CodeInsufficientScope)) {
 		t.Errorf("a key without the scope got %v", err)
 	}
+	grant, err := r.cfg.Auth.Issue(t.Context(), core.Login{Subject: "user", Scopes: []string{login.TerminalScope}})
+	must(t, err)
+	r.wantCIBAFailure(t, r.ciba(t, r.transport(t, clienttransport.Config{Grant: &grant}), demoUser, "", 0), "login_refused", "no service key")
 
 	r.setTap(func(_ string, answer message) { answer["interval"] = json.RawMessage("1") })
 	terminal := r.terminal(t, "terminal", login.TerminalScope)

@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"strings"
 	"testing"
 
 	"github.com/gin-gonic/gin"
@@ -31,16 +32,16 @@ func TestScopesGuardRegistrationButNotLogin(t *testing.T) {
 		handlerOf(func(auth *core.Auth) http.Handler {
 			mux := http.NewServeMux()
 			nethttp.Mount(mux, auth)
-			return nethttp.RequireScopes(auth, "admin")(mux)
+			return nethttp.Middleware(auth)(nethttp.RequireScopes(auth, "admin")(mux))
 		}),
 		handlerOf(func(auth *core.Auth) http.Handler {
 			r := gin.New()
-			ginotp.Mount(r.Use(ginotp.RequireScopes(auth, "admin")), auth)
+			ginotp.Mount(r.Use(ginotp.Middleware(auth), ginotp.RequireScopes(auth, "admin")), auth)
 			return r
 		}),
 		{"", func(t *testing.T, l net.Listener, a *app) {
 			f := fiber.New(fiber.Config{DisableStartupMessage: true})
-			fiberotp.Mount(f.Use(fiberotp.RequireScopes(a.auth, "admin")), a.auth)
+			fiberotp.Mount(f.Use(fiberotp.Middleware(a.auth), fiberotp.RequireScopes(a.auth, "admin")), a.auth)
 			serveFiber(t, l, f)
 		}},
 	} {
@@ -80,6 +81,14 @@ func TestFormParsedBeforeTheMiddlewareIsNoEmptyBody(t *testing.T) {
 	req.Body, req.ContentLength = io.NopCloser(req.Body), -1
 	s.expect(do(s.raw, req), core.CodeBodyMismatch)
 	rig.Contains(t, s.log.String(), "put otjwt's middleware first")
+
+	// The multipart parser stops early, and would leave the signed bytes for us.
+	form, contentType := multipartBody(t, "forged")
+	parts := io.MultiReader(strings.NewReader(form+strings.Repeat(" ", 4096-len(form))), strings.NewReader("signed"))
+	req = s.request(post, "/pay", "", "Authorization", s.signer().Sign(post, "/pay", "signed"), "Content-Type", contentType)
+	req.Body, req.ContentLength = io.NopCloser(parts), -1
+	s.expect(do(s.raw, req), core.CodeBodyMismatch)
+	rig.Equal(t, strings.Count(s.log.String(), "put otjwt's middleware first"), 2)
 }
 
 func TestUploadsLeaveNoTemporaryFiles(t *testing.T) {

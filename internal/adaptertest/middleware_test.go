@@ -106,10 +106,11 @@ func catchAll(mount bool) map[string]framework {
 func fiberCatchAll(name string, mount bool, how func(*fiber.App, *core.Auth)) framework {
 	return framework{name, func(t *testing.T, l net.Listener, a *app) {
 		f := fiber.New(fiber.Config{DisableStartupMessage: true})
-		f.Use(fiberotp.Middleware(a.auth), a.fiberPlain)
+		f.Use(fiberotp.Middleware(a.auth))
 		if mount {
 			how(f, a.auth)
 		}
+		f.Use(a.fiberPlain)
 		serveFiber(t, l, f)
 	}}
 }

@@ -23,7 +23,7 @@ func Request(w http.ResponseWriter, r *http.Request) core.Request {
 	if r.Body != nil && r.Body != http.NoBody {
 		req.Body, req.ContentLength = r.Body, r.ContentLength
 		if len(r.PostForm) > 0 || r.MultipartForm != nil {
-			req.Body = &parsedBody{Reader: r.Body}
+			req.Body = LostBody("the body was parsed as a form before it could be checked: put otjwt's middleware first")
 		}
 		// If a wrapper hides the connection, only the server's ReadTimeout applies.
 		req.Interrupt = func() { _ = http.NewResponseController(w).SetReadDeadline(time.Now()) }
@@ -31,20 +31,11 @@ func Request(w http.ResponseWriter, r *http.Request) core.Request {
 	return req
 }
 
-// parsedBody has been read into a form. Unless it was put back, it would pass
-// for an empty body while the handler sees the form.
-type parsedBody struct {
-	io.Reader
-	hasBytes bool
-}
+// LostBody stands for a body that was parsed before the middleware ran: what is
+// left of it is not what the handler will see. Its text reaches the log.
+type LostBody string
 
-func (b *parsedBody) Read(p []byte) (int, error) {
-	n, err := b.Reader.Read(p)
-	if b.hasBytes = b.hasBytes || n > 0; !b.hasBytes && err != nil {
-		return 0, errors.New("the body was parsed as a form before it could be checked: put otjwt's middleware first")
-	}
-	return n, err
-}
+func (b LostBody) Read([]byte) (int, error) { return 0, errors.New(string(b)) }
 
 // Refusal returns the error of Verify as what it always is.
 func Refusal(err error) *core.Error {

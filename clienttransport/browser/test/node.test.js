@@ -221,6 +221,34 @@ test("another service's session_ended is checked at home, once", async () => {
   assert.equal(await statusOf(client.fetch("/api/me")), 200);
 });
 
+test("a service that refuses every token does not use up the renewals", async (t) => {
+  const other = await startServer();
+  const { server, client } = await setUp({}, { origins: [other.url] });
+  const now = Date.now();
+  t.mock.method(Date, "now", () => now);
+  for (let i = 0; i < 20; i++) assert.equal(await statusOf(client.fetch(`${other.url}/api/me`)), 401);
+  assert.deepEqual(await server.counts(), { renewal: 1 });
+});
+
+test("a logout makes up for one that failed before the last login", async () => {
+  const { server, client, network } = await setUp();
+  network.route = () => Promise.reject(new TypeError("offline"));
+  await assert.rejects(client.logout(), { code: "network" });
+  network.route = (_, send) => send();
+  await client.login(PASSWORD);
+  await client.logout();
+  assert.equal((await server.counts()).session_ended, 2);
+});
+
+test("a token that no longer verifies means a new login", async () => {
+  const { server, client, sent, network } = await setUp();
+  await client.fetch("/api/me");
+  const headers = { Authorization: sent[0].authorization }; // signed for another request
+  network.route = () => fetch(`${server.url}/auth/renew`, { method: "POST", headers });
+  await assert.rejects(client.renew(), { code: "login_required" });
+  assert.equal((await client.status()).loggedIn, false);
+});
+
 test("a password does not follow a redirect", async () => {
   const server = await startServer();
   await assert.rejects(new Client({ baseURL: server.url, endpointPrefix: "moved" }).register(ACCOUNT), { code: "bad_response", status: 307 });

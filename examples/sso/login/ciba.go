@@ -95,6 +95,10 @@ func (c *ciba) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // admit returns the login hint, unless terminal or user has had too many prompts.
 func (c *ciba) admit(w http.ResponseWriter, r *http.Request) (string, error) {
+	// A provider might hand the scope to any user who asks for it.
+	if nethttp.Identity(r).KeyKind != core.KeyService {
+		return "", refuse(errors.New("the caller is not a terminal: it has no service key"))
+	}
 	if err := parseForm(w, r, 4*maxHintBytes); err != nil {
 		return "", err
 	}
