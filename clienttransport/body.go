@@ -40,20 +40,24 @@ func takeBody(req *http.Request, limit int) (body, error) {
 	if req.ContentLength > int64(limit) {
 		return body{form: wire.FormUncovered, unsent: req.Body, again: req.GetBody}, nil
 	}
-	ahead := &readAhead{source: req.Body, done: make(chan struct{})}
-	var patience <-chan time.Time
-	if req.GetBody != nil { // it is at hand, so reading it cannot block for long
-		ahead.run(limit, req.ContentLength)
-	} else {
-		if req.ContentLength <= 0 {
-			patience = time.After(streamPatience)
+	if req.GetBody != nil && req.ContentLength > 0 { // it is at hand, so no read blocks for long
+		data := make([]byte, req.ContentLength+1) // one more, to see the end
+		n, err := 0, error(nil)
+		for read := 0; err == nil && n < len(data); n += read {
+			read, err = req.Body.Read(data[n:])
 		}
-		go ahead.run(limit, req.ContentLength)
+		return wholeBody(req, data[:n], err)
 	}
+	var patience <-chan time.Time
+	if req.ContentLength <= 0 && req.GetBody == nil {
+		patience = time.After(streamPatience)
+	}
+	ahead := &readAhead{source: req.Body, done: make(chan struct{})}
+	go ahead.run(limit)
 	select {
 	case <-ahead.done:
 		if len(ahead.data) <= limit {
-			return ahead.whole(req.ContentLength)
+			return wholeBody(req, ahead.data, ahead.err)
 		}
 	case <-patience:
 	case <-req.Context().Done():
@@ -61,6 +65,20 @@ func takeBody(req *http.Request, limit int) (body, error) {
 		return body{}, context.Cause(req.Context())
 	}
 	return body{form: wire.FormUncovered, unsent: ahead.asStream(), again: req.GetBody}, nil
+}
+
+// wholeBody is for data whose reading has ended with err.
+func wholeBody(req *http.Request, data []byte, err error) (body, error) {
+	_ = req.Body.Close()
+	switch {
+	case err != nil && !errors.Is(err, io.EOF):
+		return body{}, fmt.Errorf("otjwt: reading the request's body: %w", err)
+	case req.ContentLength > 0 && req.ContentLength != int64(len(data)):
+		return body{}, fmt.Errorf("otjwt: the request has ContentLength %d but a body of another length", req.ContentLength)
+	case len(data) == 0:
+		return body{form: wire.FormEmpty}, nil
+	}
+	return body{form: wire.FormCovered, data: data}, nil
 }
 
 // attach puts the body on one try of the request.
@@ -98,13 +116,9 @@ type readAhead struct {
 	stopped bool
 }
 
-func (r *readAhead) run(limit int, length int64) {
+func (r *readAhead) run(limit int) {
 	defer close(r.done)
-	size := int64(16 << 10)
-	if length > 0 {
-		size = min(size, length)
-	}
-	buffer := make([]byte, size)
+	buffer := make([]byte, 4<<10)
 	for more := true; more; {
 		n, err := r.source.Read(buffer)
 		r.mu.Lock()
@@ -112,20 +126,6 @@ func (r *readAhead) run(limit int, length int64) {
 		more = err == nil && !r.stopped && len(r.data) <= limit
 		r.mu.Unlock()
 	}
-}
-
-// whole is for a source that has ended or failed.
-func (r *readAhead) whole(length int64) (body, error) {
-	_ = r.source.Close()
-	switch {
-	case !errors.Is(r.err, io.EOF):
-		return body{}, fmt.Errorf("otjwt: reading the request's body: %w", r.err)
-	case length > 0 && length != int64(len(r.data)):
-		return body{}, fmt.Errorf("otjwt: the request has ContentLength %d but a body of %d bytes", length, len(r.data))
-	case len(r.data) == 0:
-		return body{form: wire.FormEmpty}, nil
-	}
-	return body{form: wire.FormCovered, data: r.data}, nil
 }
 
 // asStream gives what has been read at once, and the rest as it comes.

@@ -168,10 +168,12 @@ func TestBrokenBodyIsNotSent(t *testing.T) {
 	req.ContentLength = 5
 	_, err := do(client, req)
 	rig.Is(t, err, io.ErrNoProgress)
-	short := a.request("POST", "/x", newSpyBody("abc"))
-	short.ContentLength = 5
-	_, err = do(client, short)
-	rig.Contains(t, err, "ContentLength 5")
+	for _, body := range []io.Reader{newSpyBody("abc"), strings.NewReader("abc"), strings.NewReader("abcdefgh")} {
+		req := a.request("POST", "/x", body)
+		req.ContentLength = 5
+		_, err = do(client, req)
+		rig.Contains(t, err, "ContentLength 5")
+	}
 	rig.Equal(t, []int{int(broken.closed.Load()), a.count("/x")}, []int{1, 0})
 }
 

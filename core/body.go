@@ -79,7 +79,7 @@ func (a *Auth) readAtMost(req *Request, most int, memory *semaphore.Weighted) ([
 		if len(body) == cap(body) {
 			size := min(max(2*len(body), 512), most)
 			if promised := req.ContentLength; promised > 0 && promised >= int64(len(body)) {
-				size = int(min(int64(size), promised+1)) // one more, to see the end
+				size = int(min(int64(max(size, freeBodyBytes)), int64(most), promised+1)) // one more, to see the end
 			}
 			charge := max(size-freeBodyBytes, 0)
 			if !memory.TryAcquire(int64(charge - held)) {
