@@ -74,6 +74,10 @@ func TestPlantedCookieIsNotKept(t *testing.T) {
 			signer, _ := s.grantAndCookie(s.send(post, "/issue", "", "", "Cookie", "otjwt="+planted))
 			s.expect(s.signed(signer, get, "/api/x", "", "Cookie", "otjwt="+planted), core.CodeSessionEnded)
 		}
+		_, expired := s.grantAndCookie(s.send(post, "/issue", "", ""))
+		s.clock.Advance(31 * 24 * 60 * minute)
+		_, next := s.grantAndCookie(s.send(post, "/issue", "", "", "Cookie", "otjwt="+expired.Value))
+		rig.Equal(s, next.Value != expired.Value, true)
 	})
 }
 
