@@ -56,13 +56,17 @@ func takeBody(req *http.Request, limit int) (body, error) {
 	go ahead.run(limit)
 	select {
 	case <-ahead.done:
-		if len(ahead.data) <= limit {
-			return wholeBody(req, ahead.data, ahead.err)
-		}
 	case <-patience:
 	case <-req.Context().Done():
 		_ = req.Body.Close()
 		return body{}, context.Cause(req.Context())
+	}
+	select {
+	case <-ahead.done: // asked again, since after a stall both may have been ready
+		if len(ahead.data) <= limit {
+			return wholeBody(req, ahead.data, ahead.err)
+		}
+	default:
 	}
 	return body{form: wire.FormUncovered, unsent: ahead.asStream(), again: req.GetBody}, nil
 }
