@@ -92,7 +92,8 @@ func (r *Redis) StartReplica(args ...string) *Redis {
 func (r *Redis) CatchUp(primary *Redis) {
 	r.t.Helper()
 	Eventually(r.t, "the replica has caught up", func() bool {
-		return r.Info("master_link_status") == "up" && r.Info("master_repl_offset") == primary.Info("master_repl_offset")
+		return r.Info("master_link_status") == "up" && r.Info("master_repl_offset") == primary.Info("master_repl_offset") &&
+			primary.Info("rdb_bgsave_in_progress") == "0" // until it has noticed the end of the copy, it refuses SAVE
 	})
 }
 
