@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
+	"github.com/otjwt/otjwt/core/internal/budget"
+	"github.com/otjwt/otjwt/internal/setup"
 	"github.com/otjwt/otjwt/internal/table"
 )
 
@@ -23,14 +23,18 @@ type Auth struct {
 	cache      *table.Table[*knownToken]
 	passwords  *hasher
 	proxies    proxies
-	bodyMemory *semaphore.Weighted
+	bodyMemory *budget.Budget
 	// strangerMemory is for the bodies of unsigned calls, which must not
 	// starve those of signed ones.
-	strangerMemory *semaphore.Weighted
+	strangerMemory *budget.Budget
 
 	stop    context.CancelFunc
 	stopped chan struct{}
+
+	adapterFacts //nolint:unused // setup.Of reads it
 }
+
+type adapterFacts = setup.Slot //nolint:unused // as above
 
 // New checks cfg and reports all of its mistakes at once. The Auth runs one
 // goroutine, which sweeps out what has expired, until Close.
@@ -56,13 +60,29 @@ func New(cfg Config) (*Auth, error) {
 		cache:          table.New[*knownToken](cfg.Limits.CachedTokens, nil),
 		passwords:      newHasher(cfg.Limits),
 		proxies:        proxies,
-		bodyMemory:     semaphore.NewWeighted(int64(cfg.Limits.BodyMemory)),
-		strangerMemory: semaphore.NewWeighted(strangerBodyBytes),
+		bodyMemory:     budget.New(cfg.Limits.BodyMemory),
+		strangerMemory: budget.New(strangerBodyBytes),
 		stop:           stop,
 		stopped:        make(chan struct{}),
 	}
+	a.tellAdapters()
 	go a.sweepUntilDone(ctx)
 	return a, nil
+}
+
+func (a *Auth) tellAdapters() {
+	facts := setup.Of(a)
+	facts.Logger, facts.Methods = a.cfg.Logger, map[string][]string{}
+	for _, path := range a.Endpoints() {
+		e, _ := a.endpointAt(path)
+		facts.Methods[path] = e.allowed()
+	}
+	if _, local := a.cfg.Store.(*memoryStore); local {
+		facts.InMemory = append(facts.InMemory, "Config.Store")
+	}
+	if _, local := a.cfg.Ledger.(*memoryLedger); local {
+		facts.InMemory = append(facts.InMemory, "Config.Ledger")
+	}
 }
 
 // Origins returns Config.Origins in canonical form.

@@ -8,8 +8,7 @@ import (
 	"net/http"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
+	"github.com/otjwt/otjwt/core/internal/budget"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -19,7 +18,15 @@ const freeBodyBytes = 16 << 10
 
 const strangerBodyBytes = 32 << 20
 
-var errBodyMemory = errors.New("bodies that are still arriving fill the memory set aside for them")
+// slowBody is how long a body may take before the session is checked again.
+const slowBody = time.Second
+
+const consumedBody = "an earlier middleware has read the body and not put it back: restore it there, or put otjwt first"
+
+var (
+	errBodyMemory  = errors.New("bodies that are still arriving fill the memory set aside for them, or this client's share of it")
+	errBodyTimeout = errors.New("timeout: it took longer than Limits.BodyTimeout")
+)
 
 // checkBody is step 10.
 func (c *call) checkBody(limit int) error {
@@ -34,9 +41,13 @@ func (c *call) checkBody(limit int) error {
 		if err := c.readBody(limit); err != nil {
 			return err
 		}
-		if tag := c.known.signers[c.origin].BodyTag(c.req.Buffered); !hmac.Equal(tag[:], c.token.Tag[:]) {
-			return refuse(CodeBodyMismatch, "the body differs from the one that was signed")
+		if tag := c.known.signers[c.origin].BodyTag(c.req.Buffered); hmac.Equal(tag[:], c.token.Tag[:]) {
+			return nil
 		}
+		if len(c.req.Buffered) == 0 {
+			return refuse(CodeBodyMismatch, "the body is empty, unlike the one that was signed; perhaps "+consumedBody)
+		}
+		return refuse(CodeBodyMismatch, "the body differs from the one that was signed")
 	}
 	return nil
 }
@@ -45,27 +56,39 @@ func (c *call) checkBody(limit int) error {
 func (c *call) readBody(limit int) error {
 	req := &c.req
 	if req.Body != nil && req.ContentLength <= int64(limit) {
-		memory := c.bodyMemory
-		if c.known == nil {
-			memory = c.strangerMemory
-		}
-		body, err := c.readAtMost(req, limit+1, memory)
+		start := time.Now()
+		body, err := c.readAtMost(limit+1, start.Add(c.cfg.Limits.BodyTimeout))
 		if err != nil {
 			return err
 		}
-		req.Body, req.Buffered = nil, body
+		req.Body, req.Buffered, c.waited = nil, body, time.Since(start)
 	}
 	if req.Body != nil || len(req.Buffered) > limit {
 		return refuse(CodeBodyTooLarge, fmt.Sprintf("the body is larger than %d bytes", limit))
 	}
+	// Whoever took the bytes may hand them to the handler, unchecked.
+	if len(req.Buffered) == 0 && req.ContentLength > 0 {
+		return refuse(CodeBodyMismatch, consumedBody)
+	}
 	return nil
 }
 
+// bodyLease counts a body against its address too, since accounts can be cheap.
+// That share is the larger, because many users may sit behind one address.
+func (c *call) bodyLease() *budget.Lease {
+	address := "address " + network(c.proxies.client(&c.req))
+	if c.known == nil {
+		return c.strangerMemory.Lease(budget.Share{Owner: address, Quarters: 1})
+	}
+	return c.bodyMemory.Lease(budget.Share{Owner: "subject " + c.known.subject, Quarters: 1}, budget.Share{Owner: address, Quarters: 3})
+}
+
 // readAtMost takes memory as bytes arrive, not as Content-Length promises.
-func (a *Auth) readAtMost(req *Request, most int, memory *semaphore.Weighted) ([]byte, error) {
+func (c *call) readAtMost(most int, deadline time.Time) ([]byte, error) {
+	req := &c.req
 	if interrupt := req.Interrupt; interrupt != nil {
 		interrupted := make(chan struct{})
-		timer := time.AfterFunc(a.cfg.Limits.BodyTimeout, func() { interrupt(); close(interrupted) })
+		timer := time.AfterFunc(time.Until(deadline), func() { interrupt(); close(interrupted) })
 		defer func() {
 			if !timer.Stop() {
 				<-interrupted
@@ -73,22 +96,30 @@ func (a *Auth) readAtMost(req *Request, most int, memory *semaphore.Weighted) ([
 		}()
 	}
 	var body []byte
-	held := 0
-	defer func() { memory.Release(int64(held)) }()
+	var lease *budget.Lease
+	defer func() { lease.Release() }()
 	for len(body) < most {
 		if len(body) == cap(body) {
 			size := min(max(2*len(body), 512), most)
 			if promised := req.ContentLength; promised > 0 && promised >= int64(len(body)) {
 				size = int(min(int64(max(size, freeBodyBytes)), int64(most), promised+1)) // one more, to see the end
 			}
-			charge := max(size-freeBodyBytes, 0)
-			if !memory.TryAcquire(int64(charge - held)) {
-				return nil, errBodyMemory
+			if size > freeBodyBytes {
+				if lease == nil {
+					lease = c.bodyLease()
+				}
+				if !lease.Grow(size - freeBodyBytes) {
+					return nil, errBodyMemory
+				}
 			}
-			held, body = charge, append(make([]byte, 0, size), body...)
+			body = append(make([]byte, 0, size), body...)
 		}
 		n, err := req.Body.Read(body[len(body):cap(body)])
 		body = body[:len(body)+n]
+		// Interrupt may be missing, or have no effect behind a wrapper.
+		if time.Until(deadline) < 0 {
+			return nil, unreadableBody(errBodyTimeout)
+		}
 		if err == io.EOF {
 			break
 		}
@@ -102,6 +133,9 @@ func (a *Auth) readAtMost(req *Request, most int, memory *semaphore.Weighted) ([
 func unreadableBody(cause error) error {
 	if tooLarge, ok := errors.AsType[*http.MaxBytesError](cause); ok {
 		return refuse(CodeBodyTooLarge, fmt.Sprintf("the body is larger than %d bytes", tooLarge.Limit))
+	}
+	if errors.Is(cause, http.ErrBodyReadAfterClose) {
+		return refuse(CodeBodyMismatch, consumedBody)
 	}
 	return refuse(CodeBodyMismatch, "the body could not be read whole, or not in time").because(cause)
 }

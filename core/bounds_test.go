@@ -142,11 +142,16 @@ func TestSlowBodiesShareABoundedMemory(t *testing.T) {
 		w := newWorld(t, core.Config{Logger: quiet, Limits: core.Limits{BodyMemory: budget}})
 		s := w.signer()
 		body := strings.Repeat("x", 1<<20)
+		var crowd []rig.Signer
+		for i := range senders {
+			crowd = append(crowd, w.issue(core.Login{Subject: fmt.Sprint("sender", i)}))
+		}
 		before := liveHeap()
 		results := make(chan core.Code, senders)
-		for range senders {
+		for i := range senders {
 			stall, cut := io.Pipe()
-			req := w.request("POST", "/x", "", s.Sign("POST", "/x", body))
+			req := w.request("POST", "/x", "", crowd[i].Sign("POST", "/x", body))
+			req.RemoteAddr = fmt.Sprint("203.0.113.", i)
 			req.Body, req.ContentLength = io.MultiReader(strings.NewReader(body[1:]), stall), int64(len(body))
 			req.Interrupt = func() { cut.CloseWithError(io.ErrNoProgress) }
 			go func() { _, code := w.verify(req); results <- code }()

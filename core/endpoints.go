@@ -20,6 +20,8 @@ type endpoint struct {
 	accounts bool // served only if Config.Accounts is set
 }
 
+func (e endpoint) allowed() []string { return slices.Sorted(maps.Keys(e.methods)) }
+
 var endpoints = map[string]endpoint{
 	wire.PathLogin:    {methods{http.MethodPost: (*call).login}, false},
 	wire.PathRenew:    {methods{http.MethodPost: (*call).renew}, false},
@@ -64,7 +66,7 @@ func (a *Auth) Serve(ctx context.Context, path string, req *Request) Response {
 	}
 	serve, ok := e.methods[req.Method]
 	if !ok {
-		allowed := strings.Join(slices.Sorted(maps.Keys(e.methods)), ", ")
+		allowed := strings.Join(e.allowed(), ", ")
 		response := c.report(ctx, refuse(CodeMethodNotAllowed, "this endpoint takes "+allowed)).Response()
 		response.Header.Set("Allow", allowed)
 		return response
@@ -86,6 +88,9 @@ func decode[T any](c *call) (message T, err error) {
 		return message, err
 	}
 	c.now = c.cfg.Now() // a proof is judged when it has arrived
+	if len(c.req.Buffered) == 0 {
+		return message, invalid("the body is empty, but must be one JSON object; perhaps %s", consumedBody)
+	}
 	// encoding/json would replace invalid bytes without a word.
 	if !utf8.Valid(c.req.Buffered) {
 		return message, invalid("the body is not UTF-8")

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"strings"
 
+	"github.com/otjwt/otjwt/internal/setup"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -68,6 +69,11 @@ func (id Identity) LogValue() slog.Value {
 
 // Claims decodes the token's claims, the application's own and the standard
 // ones, into a new T.
+//
+// A number that lands in an interface value, as in map[string]any, becomes a
+// float64, which silently rounds integers above 2^53. To get it exactly, decode
+// into a struct with an int64 or json.Number field, or into
+// map[string]json.RawMessage.
 func Claims[T any](id *Identity) (claims T, err error) {
 	if id == nil {
 		return claims, errors.New("otjwt: no claims: the request has no identity")
@@ -81,15 +87,13 @@ func Claims[T any](id *Identity) (claims T, err error) {
 	return claims, nil
 }
 
-type identityKey struct{}
-
 // WithIdentity returns a context that carries id. Adapters call it.
 func WithIdentity(ctx context.Context, id *Identity) context.Context {
-	return context.WithValue(ctx, identityKey{}, id)
+	return context.WithValue(ctx, setup.IdentityKey{}, id)
 }
 
 // IdentityFrom returns the caller of the request that ctx belongs to, or nil.
 func IdentityFrom(ctx context.Context) *Identity {
-	id, _ := ctx.Value(identityKey{}).(*Identity)
+	id, _ := ctx.Value(setup.IdentityKey{}).(*Identity)
 	return id
 }

@@ -32,6 +32,10 @@ type Request struct {
 	// Interrupt, if not nil, makes a blocked read of Body fail. It is called
 	// from another goroutine, but never after Verify or Serve has returned.
 	Interrupt func()
+
+	// Verified is the identity that Verify has already given to this very request.
+	// The request may have changed since: only the policy is checked again.
+	Verified *Identity
 }
 
 // IsPreflight reports whether r is a CORS preflight, which cannot carry a
@@ -69,8 +73,9 @@ type call struct {
 
 	token      wire.Token
 	known      *knownToken
-	remembered bool // known came from the cache
-	origin     int  // index of the origin that the signature matched
+	remembered bool          // known came from the cache
+	origin     int           // index of the origin that the signature matched
+	waited     time.Duration // for the body
 }
 
 func (a *Auth) newCall(req *Request) call {

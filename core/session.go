@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/otjwt/otjwt/core/internal/cookie"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -32,22 +33,23 @@ func (a *Auth) Issue(ctx context.Context, login Login) (Grant, error) {
 }
 
 // IssueWithCookie is Issue for a browser on the API's site. The session works
-// only together with the returned HttpOnly cookie, which is made for the first
-// of Config.Origins and must be set on the response. header is the login
-// request's. Each adapter has a function of this name that sets the cookie.
+// only together with the returned HttpOnly cookie, which must be set on the
+// response. header is the login request's. The cookie fits the one of
+// Config.Origins that its Host or else its Origin names, or else the first. Each
+// adapter has a function of this name that passes Host on and sets the cookie.
 //
 // A request from another site, such as a provider's callback, does not bring the
 // cookie. It is then replaced, which ends the browser's earlier sessions.
 func (a *Auth) IssueWithCookie(ctx context.Context, header Header, login Login) (Grant, *http.Cookie, error) {
-	cookie, err := a.newCookie(ctx, header, a.cfg.Origins[0], login.Subject)
+	bound, err := a.newCookie(ctx, header, cookie.CalledOrigin(header, a.cfg.Origins), login.Subject)
 	if err != nil {
 		return Grant{}, nil, err
 	}
-	grant, err := a.issue(ctx, login, cookieHash(cookie.Value))
+	grant, err := a.issue(ctx, login, cookie.Hash(bound.Value))
 	if err != nil {
 		return Grant{}, nil, err
 	}
-	return grant, cookie, nil
+	return grant, bound, nil
 }
 
 func (a *Auth) issue(ctx context.Context, login Login, cookieHash string) (Grant, error) {

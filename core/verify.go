@@ -15,35 +15,32 @@ import (
 // [*Error]. Identity and error are both nil for a request that policy.Optional
 // lets through.
 //
-// If ctx carries the identity that this Auth gave to this same request, the
-// token is not spent again and only policy is checked.
+// If req.Verified or ctx carries the identity that this Auth gave to this same
+// request, the token is not spent again and only policy is checked.
 func (a *Auth) Verify(ctx context.Context, req *Request, policy Policy) (*Identity, error) {
 	c := a.newCall(req)
 	id, err := c.verify(ctx, &policy)
 	req.Body, req.Buffered = c.req.Body, c.req.Buffered
 	if err != nil {
-		return nil, c.report(ctx, err)
+		return nil, c.report(ctx, c.explainEndpoint(err))
 	}
 	return id, nil
 }
 
 // verify follows the steps of "Verifying" in docs/protocol.md.
 func (c *call) verify(ctx context.Context, policy *Policy) (*Identity, error) {
-	earlier := IdentityFrom(ctx)
-	if earlier != nil && (earlier.auth != c.Auth || earlier.method != c.req.Method || earlier.target != c.req.Target) {
-		earlier = nil
-	}
+	earlier := c.earlierIdentity(ctx)
 	text, inURL, err := c.findToken(policy.AllowURLToken || earlier != nil && earlier.inURL)
 	switch {
 	case err != nil:
 		return nil, err
+	case earlier != nil && (sameSecret(earlier.token, text) || text == "" && earlier == c.req.Verified):
+		c.prove(earlier.Subject, earlier.SessionID, earlier.KeyID)
+		return earlier, c.checkAgain(earlier, policy)
 	case text == "" && policy.Optional && len(policy.Scopes) == 0:
 		return nil, nil
 	case text == "":
 		return nil, c.missingToken()
-	case earlier != nil && sameSecret(earlier.token, text):
-		c.prove(earlier.Subject, earlier.SessionID, earlier.KeyID)
-		return earlier, c.checkAgain(earlier, policy)
 	}
 
 	if err := c.lookUp(ctx, text, true); err != nil {
@@ -63,6 +60,18 @@ func (c *call) verify(ctx context.Context, policy *Policy) (*Identity, error) {
 	return id, checkScopes(id, policy.Scopes)
 }
 
+// earlierIdentity returns what an earlier middleware found for this request. A
+// context alone does not vouch for that: it is handed on to other requests.
+func (c *call) earlierIdentity(ctx context.Context) *Identity {
+	if id := c.req.Verified; id != nil && id.auth == c.Auth {
+		return id
+	}
+	if id := IdentityFrom(ctx); id != nil && id.auth == c.Auth && id.method == c.req.Method && id.target == c.req.Target {
+		return id
+	}
+	return nil
+}
+
 // admit is steps 6 to 10. Spending comes before the clocks, so that a token
 // refused as too early cannot be used later.
 func (c *call) admit(ctx context.Context, mode Mode, policy *Policy, bodyLimit int) error {
@@ -75,7 +84,16 @@ func (c *call) admit(ctx context.Context, mode Mode, policy *Policy, bodyLimit i
 	if err := checkForm(c.token.Form, policy); err != nil {
 		return err
 	}
-	return c.checkBody(bodyLimit)
+	if err := c.checkBody(bodyLimit); err != nil || c.waited < slowBody {
+		return err
+	}
+	// A body that is held back must not carry a request past a logout.
+	_, err := c.ledger.Highest(ctx, c.now, c.known.ref, 0)
+	if errors.Is(err, ErrNotLive) {
+		c.remembered = true // so that the store is asked why
+		return c.notLive(ctx)
+	}
+	return err
 }
 
 // checkAgain applies a second middleware's policy to a verified request.
@@ -130,12 +148,20 @@ func (c *call) matchRequest() error {
 	if strings.Contains(c.target.Path, "#") {
 		return refuse(CodeInvalidToken, "the path has an unescaped #")
 	}
+	if c.signedFor(c.target) {
+		return nil
+	}
+	return refuse(CodeInvalidToken, "the signature does not match: the key, origin, method, path or query differs from what was signed").
+		because(c.explainMismatch())
+}
+
+func (c *call) signedFor(target wire.Target) bool {
 	for c.origin = range c.known.signers {
-		if c.token.Matches(c.known.signers[c.origin].Sign(c.token.Factor, c.target)) {
-			return nil
+		if c.token.Matches(c.known.signers[c.origin].Sign(c.token.Factor, target)) {
+			return true
 		}
 	}
-	return refuse(CodeInvalidToken, "the signature does not match: the key, origin, method, path or query differs from what was signed")
+	return false
 }
 
 // spend is steps 6 to 8.

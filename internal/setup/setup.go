@@ -1,0 +1,33 @@
+// Package setup holds what an Auth and its adapters tell one another while an
+// application is being wired. It lives in the Auth, but outside its public API.
+package setup
+
+import (
+	"log/slog"
+	"sync"
+)
+
+// IdentityKey is the context key of a *core.Identity. Fiber's adapter needs it
+// for the context that fasthttp gives to net/http handlers.
+type IdentityKey struct{}
+
+// Facts belong to one Auth.
+type Facts struct {
+	Logger *slog.Logger
+	// Methods lists, by path, the methods that each endpoint serves.
+	Methods map[string][]string
+	// InMemory names the settings whose state other processes cannot see.
+	InMemory []string
+
+	Routers Routers
+	// Prefork keeps the complaint about forked servers to one record.
+	Prefork sync.Once
+}
+
+// Slot is embedded in core.Auth under an unexported name.
+type Slot struct{ own Facts }
+
+func (s *Slot) facts() *Facts { return &s.own }
+
+// Of returns the facts of a *core.Auth.
+func Of(auth interface{ facts() *Facts }) *Facts { return auth.facts() }
