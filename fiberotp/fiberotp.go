@@ -8,8 +8,6 @@
 package fiberotp
 
 import (
-	"bytes"
-
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/otjwt/otjwt/core"
@@ -23,7 +21,9 @@ type Options struct {
 	// Skip lets the requests for which it is true through unchecked.
 	Skip func(c *fiber.Ctx) bool
 	// OnError writes the body of a refusal. The status and the headers that
-	// clients need in order to renew are already set.
+	// clients need in order to renew are already set. If it returns the refusal,
+	// the app's ErrorHandler gets an error in which errors.As finds both that and
+	// a *fiber.Error with its status. It must not call c.Next.
 	OnError func(c *fiber.Ctx, refusal *core.Error) error
 }
 
@@ -39,43 +39,29 @@ func RequireScopes(auth *core.Auth, scopes ...string) fiber.Handler {
 
 // MiddlewareWith is Middleware with options.
 func MiddlewareWith(auth *core.Auth, options Options) fiber.Handler {
-	paths := auth.Endpoints()
-	return func(c *fiber.Ctx) error {
-		if options.Skip != nil && options.Skip(c) || isEndpoint(c, paths) && bridge.Exempt(c.Path(), &options.Policy) {
-			return c.Next()
-		}
-		req := request(c)
-		if req.IsPreflight() {
-			return write(c, core.Response{Status: fiber.StatusNoContent})
-		}
-		id, err := auth.Verify(c.UserContext(), &req, options.Policy)
-		if err != nil {
-			return options.refuse(c, bridge.Refusal(err))
-		}
-		if id != nil {
-			c.SetUserContext(core.WithIdentity(c.UserContext(), id))
-		}
-		if req.Body == nil && c.Request().IsBodyStream() { // Verify has read it
-			c.Request().SetBodyStream(bytes.NewReader(req.Buffered), len(req.Buffered))
-		}
-		return c.Next()
+	g := &guard{options, bridge.NewGate(auth, options.Policy), bridge.Facts(auth), auth.Endpoints()}
+	if fiber.IsChild() {
+		checkPrefork(g.facts)
 	}
-}
-
-func (o *Options) refuse(c *fiber.Ctx, refusal *core.Error) error {
-	if o.OnError == nil {
-		return write(c, refusal.Response())
+	if g.gate.DemandsScopes() {
+		return g.handleScoped
 	}
-	writeHead(c, refusal.Status, bridge.ChallengeHeader(refusal))
-	return o.OnError(c, refusal)
+	return g.handle
 }
 
 // Identity returns the caller, or nil if the request was skipped or its auth
 // was optional. Unlike Fiber's own values, it may be kept after the handler
-// returns. Code that has only c.UserContext() calls [core.IdentityFrom].
-func Identity(c *fiber.Ctx) *core.Identity { return core.IdentityFrom(c.UserContext()) }
+// returns. Code that has only c.UserContext(), or the request of a net/http
+// handler behind Fiber's adaptor, calls [core.IdentityFrom].
+func Identity(c *fiber.Ctx) *core.Identity {
+	if id := core.IdentityFrom(c.UserContext()); id != nil {
+		return id
+	}
+	return core.IdentityFrom(c.Context()) // the user context may have been replaced
+}
 
-// Claims decodes the caller's claims into a new T.
+// Claims decodes the caller's claims into a new T. In a map[string]any, integers
+// above 2^53 are rounded: use an int64 or json.Number field. See [core.Claims].
 func Claims[T any](c *fiber.Ctx) (T, error) { return core.Claims[T](Identity(c)) }
 
 // IssueWithCookie ends the application's own login of a browser: it opens a

@@ -1,6 +1,7 @@
 package fiberotp
 
 import (
+	"io"
 	"net"
 	"net/http"
 	"strings"
@@ -15,7 +16,8 @@ import (
 // request copies every string: fasthttp reuses their memory for the next request.
 func request(c *fiber.Ctx) core.Request {
 	in := c.Request()
-	req := core.Request{Method: string(in.Header.Method()), Target: string(in.Header.RequestURI()), Header: header{c}}
+	line := requestLineOf(c)
+	req := core.Request{Method: line.method, Target: line.target, Header: header{c}}
 	if peer, ok := c.Context().RemoteAddr().(*net.TCPAddr); ok {
 		req.RemoteAddr = peer.IP.String()
 	}
@@ -39,7 +41,7 @@ func (h header) Values(name string) []string {
 	in := &h.c.Request().Header
 	// fasthttp adds a client's trailers to the headers, behind what a proxy has
 	// written; and without normalizing it minds the case of names.
-	if name == fiber.HeaderXForwardedFor || h.c.App().Server().DisableHeaderNamesNormalizing {
+	if readByFasthttp(h.c) && (name == fiber.HeaderXForwardedFor || h.c.App().Server().DisableHeaderNamesNormalizing) {
 		for line := range strings.Lines(string(in.RawHeaders())) {
 			if key, value, _ := strings.Cut(line, ":"); strings.EqualFold(key, name) {
 				values = append(values, strings.TrimSpace(value))
@@ -53,10 +55,13 @@ func (h header) Values(name string) []string {
 	return values
 }
 
+// readByFasthttp is false under adaptor.FiberApp, where net/http has read the request.
+func readByFasthttp(c *fiber.Ctx) bool { return len(c.Request().Header.RawHeaders()) > 0 }
+
 // wasPreParsed repeats the test by which fasthttp parses a body as it arrives.
 func wasPreParsed(c *fiber.Ctx) bool {
 	h := &c.Request().Header
-	return !c.App().Server().DisablePreParseMultipartForm &&
+	return readByFasthttp(c) && !c.App().Server().DisablePreParseMultipartForm &&
 		h.ContentLength() > 0 && len(h.MultipartFormBoundary()) > 0 && len(h.ContentEncoding()) == 0
 }
 
@@ -64,9 +69,25 @@ func writeHead(c *fiber.Ctx, status int, h http.Header) {
 	// fasthttp would read the rest of a streamed body as the next request.
 	if c.Request().IsBodyStream() && c.Request().Header.ContentLength() != 0 {
 		c.Response().SetConnectionClose()
+		c.Locals(lingering{}, lingering{c.Context().Conn()})
 	}
 	bridge.CopyHeader(&c.Response().Header, h)
 	c.Status(status)
+}
+
+// lingering delays the close of a connection on which a body is still arriving.
+// Closing at once would reset it, and the client would never read the refusal.
+// fasthttp closes a request's values once it has sent the response.
+type lingering struct{ conn net.Conn }
+
+const maxLinger = 2 * time.Second
+
+func (l lingering) Close() error {
+	if err := l.conn.SetReadDeadline(time.Now().Add(maxLinger)); err != nil {
+		return err
+	}
+	_, err := io.Copy(io.Discard, l.conn)
+	return err
 }
 
 func write(c *fiber.Ctx, response core.Response) error {

@@ -4,38 +4,11 @@
 package ginotp
 
 import (
-	"net/http"
-	"reflect"
-
 	"github.com/gin-gonic/gin"
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/internal/bridge"
 )
-
-// Mount adds the endpoints (/auth/login, /auth/renew, …) to an engine or a
-// group. They need no middleware; one that is already installed lets their
-// requests pass.
-func Mount(router gin.IRoutes, auth *core.Auth) {
-	for _, path := range auth.Endpoints() {
-		router.Any(path, endpoint{auth, path}.serve)
-	}
-}
-
-type endpoint struct {
-	auth *core.Auth
-	path string
-}
-
-func (e endpoint) serve(c *gin.Context) { bridge.Serve(c.Writer, c.Request, e.auth, e.path) }
-
-// isEndpoint goes by the route's handler, since a path could be the
-// application's own. All method values of endpoint.serve share one code pointer.
-func isEndpoint(handler gin.HandlerFunc) bool {
-	return reflect.ValueOf(handler).Pointer() == endpointCode
-}
-
-var endpointCode = reflect.ValueOf(endpoint{}.serve).Pointer()
 
 // Options adjust a middleware. The zero value demands a valid token.
 type Options struct {
@@ -60,43 +33,19 @@ func RequireScopes(auth *core.Auth, scopes ...string) gin.HandlerFunc {
 
 // MiddlewareWith is Middleware with options.
 func MiddlewareWith(auth *core.Auth, options Options) gin.HandlerFunc {
-	return func(c *gin.Context) {
-		if options.Skip != nil && options.Skip(c) || isEndpoint(c.Handler()) && bridge.Exempt(c.FullPath(), &options.Policy) {
-			return
-		}
-		r := c.Request
-		req := bridge.Request(c.Writer, r)
-		if req.IsPreflight() {
-			c.AbortWithStatus(http.StatusNoContent)
-			return
-		}
-		id, err := auth.Verify(r.Context(), &req, options.Policy)
-		if err != nil {
-			options.refuse(c, bridge.Refusal(err))
-			return
-		}
-		c.Request = bridge.Verified(r, &req, id)
-		defer bridge.RemoveUploads(r, c.Request)
-		c.Next()
+	g := &guard{options, bridge.NewGate(auth, options.Policy)}
+	if g.gate.DemandsScopes() {
+		return g.handleScoped
 	}
-}
-
-func (o *Options) refuse(c *gin.Context, refusal *core.Error) {
-	c.Abort()
-	if o.OnError == nil {
-		bridge.Write(c.Writer, refusal.Response())
-		return
-	}
-	bridge.CopyHeader(c.Writer.Header(), bridge.ChallengeHeader(refusal))
-	c.Status(refusal.Status)
-	o.OnError(c, refusal)
+	return g.handle
 }
 
 // Identity returns the caller, or nil if the request was skipped or its auth
 // was optional. Code that has only c.Request.Context() calls [core.IdentityFrom].
 func Identity(c *gin.Context) *core.Identity { return core.IdentityFrom(c.Request.Context()) }
 
-// Claims decodes the caller's claims into a new T.
+// Claims decodes the caller's claims into a new T. In a map[string]any, integers
+// above 2^53 are rounded: use an int64 or json.Number field. See [core.Claims].
 func Claims[T any](c *gin.Context) (T, error) { return core.Claims[T](Identity(c)) }
 
 // IssueWithCookie ends the application's own login of a browser: it opens a

@@ -2,10 +2,10 @@ package nethttp
 
 import (
 	"net/http"
-	"runtime"
+	"net/url"
+	"reflect"
 	"slices"
-	"sync"
-	"weak"
+	"strings"
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/internal/bridge"
@@ -16,18 +16,25 @@ type Router interface {
 	Handle(pattern string, handler http.Handler)
 }
 
-// mounted holds a weak pointer to each Auth that has been given to Mount.
-var mounted sync.Map
-
 // Mount adds the endpoints (/auth/login, /auth/renew, …) to router. They need
-// no middleware; one that wraps router lets their requests pass.
+// no middleware. One that wraps router answers their requests itself, so what
+// lies between the two does not see them.
+//
+// On a ServeMux, add a route that replaces an endpoint, such as your own
+// "POST /auth/login", before calling Mount.
 func Mount(router Router, auth *core.Auth) {
+	facts := bridge.Facts(auth)
 	for _, path := range auth.Endpoints() {
-		router.Handle(path, endpoint{auth, path})
+		if mux, ok := router.(*http.ServeMux); ok && muxKnowsMethods() {
+			mountOnMux(mux, endpoint{auth, path}, facts.Methods[path])
+		} else {
+			router.Handle(path, endpoint{auth, path})
+		}
 	}
-	key := weak.Make(auth)
-	mounted.Store(key, true)
-	runtime.AddCleanup(auth, func(key weak.Pointer[core.Auth]) { mounted.Delete(key) }, key)
+	facts.Routers.Mount(router)
+	if usesScopes(router) {
+		facts.Routers.ReserveRegistration()
+	}
 }
 
 type endpoint struct {
@@ -36,25 +43,78 @@ type endpoint struct {
 }
 
 func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	bridge.Serve(w, r, e.auth, e.path)
+	req := bridge.Request(w, r)
+	bridge.Write(w, e.auth.Serve(r.Context(), e.path, &req))
 }
 
-// endpointTest tells a middleware which requests to next are for an endpoint. A
-// path alone does not say so: it could be the application's own.
-func endpointTest(auth *core.Auth, next http.Handler) func(*http.Request) bool {
-	paths := auth.Endpoints()
-	return func(r *http.Request) bool {
-		if !slices.Contains(paths, r.URL.Path) {
+// mountOnMux names each method, since a pattern without one would conflict with
+// an application's "GET /".
+func mountOnMux(mux *http.ServeMux, e endpoint, methods []string) {
+	claim := func(method, host string, handler http.Handler) {
+		pattern := method + " " + host + e.path
+		current, taken := mux.Handler(&http.Request{Method: method, Host: host, URL: &url.URL{Path: e.path}})
+		if _, twice := current.(endpoint); taken != pattern || twice { // the mux reports a second Mount
+			mux.Handle(pattern, handler)
+		}
+	}
+	for _, method := range slices.Concat(methods, []string{http.MethodOptions}) {
+		claim(method, "", e)
+	}
+	// Other methods get the protocol's 405. A pattern with a host conflicts with
+	// none that lacks one, so the application can still add "GET /auth/login".
+	for _, origin := range e.auth.Origins() {
+		_, host, _ := strings.Cut(origin, "://")
+		for _, method := range []string{http.MethodGet, http.MethodPut, http.MethodPatch, http.MethodDelete} {
+			if !slices.Contains(methods, method) {
+				claim(method, (&url.URL{Host: host}).Hostname(), otherMethod{e, mux})
+			}
+		}
+	}
+}
+
+// otherMethod stands at an endpoint's path for a method that it does not serve.
+type otherMethod struct {
+	endpoint endpoint
+	mux      *http.ServeMux
+}
+
+// handler gives way to a route of the application for exactly that path.
+func (o otherMethod) handler(r *http.Request) (http.Handler, string) {
+	own, pattern := o.mux.Handler(&http.Request{Method: r.Method, URL: r.URL})
+	if strings.HasSuffix(pattern, o.endpoint.path) && !strings.Contains(pattern, "{") {
+		return own, pattern
+	}
+	return o.endpoint, o.endpoint.path
+}
+
+func (o otherMethod) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	var handler http.Handler
+	handler, r.Pattern = o.handler(r)
+	handler.ServeHTTP(w, r)
+}
+
+// muxKnowsMethods is false under GODEBUG=httpmuxgo121=1.
+func muxKnowsMethods() bool {
+	mux := http.NewServeMux()
+	mux.Handle("GET /", http.NotFoundHandler())
+	_, pattern := mux.Handler(&http.Request{Method: http.MethodGet, URL: &url.URL{Path: "/"}})
+	return pattern != ""
+}
+
+// usesScopes reports whether a chi router runs a middleware of ours that demands
+// scopes. It goes by the method's name, so that nobody has to link chi.
+func usesScopes(router Router) bool {
+	method := reflect.ValueOf(router).MethodByName("Middlewares")
+	stack := reflect.TypeFor[[]func(http.Handler) http.Handler]()
+	if !method.IsValid() || method.Type().NumIn() != 0 || method.Type().NumOut() != 1 || !method.Type().Out(0).ConvertibleTo(stack) {
+		return false
+	}
+	middlewares, _ := reflect.TypeAssert[[]func(http.Handler) http.Handler](method.Call(nil)[0].Convert(stack))
+	return slices.ContainsFunc(middlewares, func(wrap func(http.Handler) http.Handler) bool {
+		if !bridge.SameCode(wrap, guard{}.around) {
 			return false
 		}
-		if mux, ok := next.(*http.ServeMux); ok {
-			handler, _ := mux.Handler(r)
-			_, ok := handler.(endpoint)
-			return ok
-		}
-		// Other routers cannot be asked, and may take another spelling of the path
-		// to a catch-all handler.
-		_, ok := mounted.Load(weak.Make(auth))
-		return ok && r.RequestURI == r.URL.Path
-	}
+		g, ours := wrap(http.NotFoundHandler()).(*guard)
+		return ours && g.gate.DemandsScopes()
+	})
 }

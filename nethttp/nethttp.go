@@ -36,66 +36,15 @@ func RequireScopes(auth *core.Auth, scopes ...string) func(http.Handler) http.Ha
 
 // MiddlewareWith is Middleware with options.
 func MiddlewareWith(auth *core.Auth, options Options) func(http.Handler) http.Handler {
-	return func(next http.Handler) http.Handler {
-		isEndpoint := endpointTest(auth, next)
-		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if options.Skip != nil && options.Skip(r) || isEndpoint(r) && bridge.Exempt(r.URL.Path, &options.Policy) {
-				next.ServeHTTP(w, r)
-				return
-			}
-			req := bridge.Request(w, r)
-			if req.IsPreflight() {
-				w.WriteHeader(http.StatusNoContent)
-				return
-			}
-			id, err := auth.Verify(r.Context(), &req, options.Policy)
-			if err != nil {
-				options.refuse(w, r, bridge.Refusal(err))
-				return
-			}
-			verified := bridge.Verified(r, &req, id)
-			defer bridge.RemoveUploads(r, verified)
-			next.ServeHTTP(w, verified)
-		})
-	}
-}
-
-func (o *Options) refuse(w http.ResponseWriter, r *http.Request, refusal *core.Error) {
-	if o.OnError == nil {
-		bridge.Write(w, refusal.Response())
-		return
-	}
-	bridge.CopyHeader(w.Header(), bridge.ChallengeHeader(refusal))
-	refusing := &refusalWriter{ResponseWriter: w, status: refusal.Status}
-	o.OnError(refusing, r, refusal)
-	refusing.WriteHeader(refusal.Status)
-}
-
-// refusalWriter keeps a refusal from going out as net/http's default 200, which
-// a proxy that asks us whether to let a request in would take for a yes.
-type refusalWriter struct {
-	http.ResponseWriter
-	status  int
-	started bool
-}
-
-func (w *refusalWriter) WriteHeader(status int) {
-	if !w.started {
-		w.started = true
-		w.ResponseWriter.WriteHeader(status)
-	}
-}
-
-func (w *refusalWriter) Write(p []byte) (int, error) {
-	w.WriteHeader(w.status)
-	return w.ResponseWriter.Write(p)
+	return guard{Options: options, auth: auth, facts: bridge.Facts(auth), gate: bridge.NewGate(auth, options.Policy)}.around
 }
 
 // Identity returns the caller, or nil if the request was skipped or its auth
 // was optional. Code that has only the context calls [core.IdentityFrom].
 func Identity(r *http.Request) *core.Identity { return core.IdentityFrom(r.Context()) }
 
-// Claims decodes the caller's claims into a new T.
+// Claims decodes the caller's claims into a new T. In a map[string]any, integers
+// above 2^53 are rounded: use an int64 or json.Number field. See [core.Claims].
 func Claims[T any](r *http.Request) (T, error) { return core.Claims[T](Identity(r)) }
 
 // IssueWithCookie ends the application's own login of a browser: it opens a

@@ -1,0 +1,123 @@
+package nethttp
+
+import (
+	"net/http"
+	"slices"
+
+	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/internal/bridge"
+	"github.com/otjwt/otjwt/internal/setup"
+)
+
+// guard is a middleware around one handler.
+type guard struct {
+	Options
+	auth  *core.Auth
+	facts *setup.Facts
+	gate  bridge.Gate
+	next  http.Handler
+}
+
+func (g guard) around(next http.Handler) http.Handler {
+	g.next = next
+	if g.gate.DemandsScopes() {
+		// A middleware further out may answer for the endpoints, and must know of this one.
+		switch inner, _ := g.innermost(); inner := inner.(type) {
+		case endpoint:
+			g.facts.Routers.ReserveRegistration()
+		case Router:
+			g.facts.Routers.DemandScopes(inner)
+		}
+	}
+	return &g
+}
+
+// innermost looks through the guards that g wraps directly.
+func (g *guard) innermost() (next http.Handler, scoped bool) {
+	for {
+		inner, ours := g.next.(*guard)
+		if !ours {
+			return g.next, scoped
+		}
+		g, scoped = inner, scoped || inner.gate.DemandsScopes()
+	}
+}
+
+func (g *guard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if g.Skip != nil && g.Skip(r) {
+		g.next.ServeHTTP(w, r)
+		return
+	}
+	req := bridge.Request(w, r)
+	endpoint, route := g.findEndpoint(r)
+	switch decision := g.gate.Decide(r.Context(), &req, route); decision.Verdict {
+	case bridge.Pass:
+		verified := bridge.Verified(r, &req, decision.Identity)
+		defer bridge.RemoveUploads(r, verified)
+		g.next.ServeHTTP(w, verified)
+	case bridge.Answer:
+		r.Pattern = endpoint.path // for metrics further out, as a mux would set it
+		endpoint.ServeHTTP(w, r)
+	case bridge.Preflight:
+		w.WriteHeader(http.StatusNoContent)
+	default:
+		g.refuse(w, r, decision.Refusal)
+	}
+}
+
+// findEndpoint does not go by the path alone, which may be the application's own.
+func (g *guard) findEndpoint(r *http.Request) (endpoint, bridge.Route) {
+	path := r.URL.Path
+	methods, possible := g.facts.Methods[path]
+	if !possible {
+		return endpoint{}, bridge.Route{}
+	}
+	next, scoped := g.innermost()
+	mux, canAsk := next.(*http.ServeMux)
+	if canAsk {
+		next, _ = mux.Handler(r)
+		if other, ok := next.(otherMethod); ok {
+			next, _ = other.handler(r)
+		}
+	}
+	if e, ok := next.(endpoint); ok {
+		return e, bridge.Route{Endpoint: e.path, Scoped: scoped}
+	}
+	// Other routers cannot be asked, so only the exact path counts.
+	mounted, reserved := g.facts.Routers.Endpoints()
+	if canAsk || !mounted || r.RequestURI != path {
+		return endpoint{}, bridge.Route{}
+	}
+	return endpoint{g.auth, path}, bridge.Route{Endpoint: path, Scoped: scoped || reserved, Contested: !slices.Contains(methods, r.Method)}
+}
+
+func (o *Options) refuse(w http.ResponseWriter, r *http.Request, refusal *core.Error) {
+	if o.OnError == nil {
+		bridge.Write(w, refusal.Response())
+		return
+	}
+	bridge.CopyHeader(w.Header(), bridge.ChallengeHeader(refusal))
+	refusing := &refusalWriter{ResponseWriter: w, status: refusal.Status}
+	o.OnError(refusing, r, refusal)
+	refusing.WriteHeader(refusal.Status)
+}
+
+// refusalWriter keeps a refusal from going out as net/http's default 200, which
+// a proxy that asks us whether to let a request in would take for a yes.
+type refusalWriter struct {
+	http.ResponseWriter
+	status  int
+	started bool
+}
+
+func (w *refusalWriter) WriteHeader(status int) {
+	if !w.started {
+		w.started = true
+		w.ResponseWriter.WriteHeader(status)
+	}
+}
+
+func (w *refusalWriter) Write(p []byte) (int, error) {
+	w.WriteHeader(w.status)
+	return w.ResponseWriter.Write(p)
+}
