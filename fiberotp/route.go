@@ -7,6 +7,7 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/otjwt/otjwt/internal/bridge"
+	"github.com/otjwt/otjwt/internal/wire"
 )
 
 // findEndpoint returns the handler that Mount has put on the request's way, if
@@ -21,7 +22,11 @@ func (g *guard) findEndpoint(c *fiber.Ctx) (fiber.Handler, bridge.Route) {
 		return nil, bridge.Route{}
 	}
 	w := way{c.App(), c.App().Config(), c.Path()}
-	ahead := w.app.Stack()[slices.Index(w.config.RequestMethods, c.Method())]
+	method := slices.Index(w.config.RequestMethods, c.Method())
+	if method < 0 { // only adaptor.FiberHandler lets such a request in
+		return nil, bridge.Route{}
+	}
+	ahead := w.app.Stack()[method]
 	ahead = ahead[max(slices.Index(ahead, c.Route()), 0):]
 	for n, route := range ahead {
 		at := slices.IndexFunc(route.Handlers, isEndpoint)
@@ -33,7 +38,8 @@ func (g *guard) findEndpoint(c *fiber.Ctx) (fiber.Handler, bridge.Route) {
 		return route.Handlers[at], bridge.Route{
 			Endpoint:  g.paths[i],
 			Contested: mayYield && (endsInApplication(route.Handlers[:at]) || slices.ContainsFunc(ahead[:n], w.isRival)),
-			Scoped:    slices.ContainsFunc(ahead[:n+1], w.demandsScopes),
+			Reserved: slices.ContainsFunc(ahead[:n+1], w.demandsScopes) ||
+				endsInApplication(route.Handlers[:at]) || slices.ContainsFunc(ahead[:n], w.singlesOut),
 		}
 	}
 	return nil, bridge.Route{}
@@ -56,6 +62,11 @@ func (w *way) fits(pattern string) bool {
 
 func (w *way) isRival(route *fiber.Route) bool {
 	return endsInApplication(route.Handlers) && w.fits(route.Path) && !w.cameFromUse(route)
+}
+
+// singlesOut reports whether the application has a handler for registration alone.
+func (w *way) singlesOut(route *fiber.Route) bool {
+	return endsInApplication(route.Handlers) && strings.HasSuffix(strings.ToLower(route.Path), wire.PathRegister) && w.fits(route.Path)
 }
 
 func (w *way) demandsScopes(route *fiber.Route) bool {

@@ -17,6 +17,9 @@ import (
 func request(c *fiber.Ctx) core.Request {
 	in := c.Request()
 	line := requestLineOf(c)
+	if strings.HasPrefix(line.target, "?") { // fasthttp would route a URL that it finds in the query
+		line.target = misread + line.target
+	}
 	req := core.Request{Method: line.method, Target: line.target, Header: header{c}}
 	if peer, ok := c.Context().RemoteAddr().(*net.TCPAddr); ok {
 		req.RemoteAddr = peer.IP.String()

@@ -2,9 +2,9 @@ package ginotp
 
 import (
 	"net/http"
-	"reflect"
 	"runtime"
 	"slices"
+	"strings"
 
 	"github.com/gin-gonic/gin"
 
@@ -37,8 +37,9 @@ func (g *guard) handle(c *gin.Context) {
 	switch decision := g.gate.Decide(r.Context(), &req, findEndpoint(c)); decision.Verdict {
 	case bridge.Pass:
 		c.Request, passed = bridge.Verified(r, &req, decision.Identity), true
-		defer bridge.RemoveUploads(r, c.Request)
-		c.Next()
+		if c.Request != r && strings.Contains(strings.ToLower(c.GetHeader("Content-Type")), "multipart") {
+			removeUploadsLater(c, r)
+		}
 	case bridge.Answer:
 		c.Handler()(c)
 	case bridge.Preflight:
@@ -48,14 +49,36 @@ func (g *guard) handle(c *gin.Context) {
 	}
 }
 
+// removeUploadsLater has to run the rest of the chain to know when that is done.
+// It must not if the application's own function has called the guard: that
+// function's further checks would come after the handler.
+func removeUploadsLater(c *gin.Context, original *http.Request) {
+	if calledByGin() {
+		defer bridge.RemoveUploads(original, c.Request)
+		c.Next()
+		return
+	}
+	runtime.SetFinalizer(c.Request, func(copied *http.Request) { bridge.RemoveUploads(original, copied) })
+}
+
+func calledByGin() bool {
+	var callers [8]uintptr
+	frames := runtime.CallersFrames(callers[:runtime.Callers(3, callers[:])])
+	for {
+		if frame, more := frames.Next(); !more || !strings.Contains(frame.Function, "/ginotp.(*guard).") {
+			return strings.HasSuffix(frame.Function, "/gin.(*Context).Next")
+		}
+	}
+}
+
 // findEndpoint goes by the route's last handler, since a path could be the
 // application's own.
 func findEndpoint(c *gin.Context) bridge.Route {
 	if !bridge.SameCode(c.Handler(), endpoint{}.serve) {
 		return bridge.Route{}
 	}
-	scoped := runtime.FuncForPC(reflect.ValueOf(new(guard).handleScoped).Pointer()).Name()
-	return bridge.Route{Endpoint: c.FullPath(), Scoped: slices.Contains(c.HandlerNames(), scoped)}
+	scoped := runtime.FuncForPC(bridge.CodeOf(new(guard).handleScoped)).Name()
+	return bridge.Route{Endpoint: c.FullPath(), Reserved: slices.Contains(c.HandlerNames(), scoped)}
 }
 
 func request(c *gin.Context) core.Request {

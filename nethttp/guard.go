@@ -20,14 +20,18 @@ type guard struct {
 
 func (g guard) around(next http.Handler) http.Handler {
 	g.next = next
-	if g.gate.DemandsScopes() {
-		// A middleware further out may answer for the endpoints, and must know of this one.
-		switch inner, _ := g.innermost(); inner := inner.(type) {
-		case endpoint:
-			g.facts.Routers.ReserveRegistration()
-		case Router:
-			g.facts.Routers.DemandScopes(inner)
-		}
+	return &g
+}
+
+// aroundScoped tells middlewares further out, which may answer for the endpoints,
+// where scopes are demanded.
+func (g guard) aroundScoped(next http.Handler) http.Handler {
+	g.next = next
+	switch inner, _ := g.innermost(); inner := inner.(type) {
+	case endpoint:
+		g.facts.ScopedEndpoint.Store(true)
+	case Router:
+		g.facts.Scoped.Add(inner)
 	}
 	return &g
 }
@@ -44,6 +48,7 @@ func (g *guard) innermost() (next http.Handler, scoped bool) {
 }
 
 func (g *guard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	dropH2C(r.Header)
 	if g.Skip != nil && g.Skip(r) {
 		g.next.ServeHTTP(w, r)
 		return
@@ -81,14 +86,24 @@ func (g *guard) findEndpoint(r *http.Request) (endpoint, bridge.Route) {
 		}
 	}
 	if e, ok := next.(endpoint); ok {
-		return e, bridge.Route{Endpoint: e.path, Scoped: scoped}
+		return e, bridge.Route{Endpoint: e.path, Reserved: scoped}
 	}
 	// Other routers cannot be asked, so only the exact path counts.
-	mounted, reserved := g.facts.Routers.Endpoints()
-	if canAsk || !mounted || r.RequestURI != path {
+	if canAsk || len(g.facts.Mounted.List()) == 0 || r.RequestURI != path {
 		return endpoint{}, bridge.Route{}
 	}
-	return endpoint{g.auth, path}, bridge.Route{Endpoint: path, Scoped: scoped || reserved, Contested: !slices.Contains(methods, r.Method)}
+	route := bridge.Route{Endpoint: path, Contested: !slices.Contains(methods, r.Method)}
+	route.Reserved = route.IsRegistration() && (scoped || registrationIsReserved(g.facts, r))
+	return endpoint{g.auth, path}, route
+}
+
+// dropH2C declines an upgrade to HTTP/2, as a server may. If what the middleware
+// wraps took it, the connection's further requests would all pass as this one.
+func dropH2C(header http.Header) {
+	if _, offered := header["Http2-Settings"]; offered {
+		header.Del("Http2-Settings")
+		header.Del("Upgrade")
+	}
 }
 
 func (o *Options) refuse(w http.ResponseWriter, r *http.Request, refusal *core.Error) {

@@ -3,7 +3,6 @@ package nethttp
 import (
 	"net/http"
 	"net/url"
-	"reflect"
 	"slices"
 	"strings"
 
@@ -31,10 +30,7 @@ func Mount(router Router, auth *core.Auth) {
 			router.Handle(path, endpoint{auth, path})
 		}
 	}
-	facts.Routers.Mount(router)
-	if usesScopes(router) {
-		facts.Routers.ReserveRegistration()
-	}
+	facts.Mounted.Add(router)
 }
 
 type endpoint struct {
@@ -99,22 +95,4 @@ func muxKnowsMethods() bool {
 	mux.Handle("GET /", http.NotFoundHandler())
 	_, pattern := mux.Handler(&http.Request{Method: http.MethodGet, URL: &url.URL{Path: "/"}})
 	return pattern != ""
-}
-
-// usesScopes reports whether a chi router runs a middleware of ours that demands
-// scopes. It goes by the method's name, so that nobody has to link chi.
-func usesScopes(router Router) bool {
-	method := reflect.ValueOf(router).MethodByName("Middlewares")
-	stack := reflect.TypeFor[[]func(http.Handler) http.Handler]()
-	if !method.IsValid() || method.Type().NumIn() != 0 || method.Type().NumOut() != 1 || !method.Type().Out(0).ConvertibleTo(stack) {
-		return false
-	}
-	middlewares, _ := reflect.TypeAssert[[]func(http.Handler) http.Handler](method.Call(nil)[0].Convert(stack))
-	return slices.ContainsFunc(middlewares, func(wrap func(http.Handler) http.Handler) bool {
-		if !bridge.SameCode(wrap, guard{}.around) {
-			return false
-		}
-		g, ours := wrap(http.NotFoundHandler()).(*guard)
-		return ours && g.gate.DemandsScopes()
-	})
 }

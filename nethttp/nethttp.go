@@ -36,7 +36,11 @@ func RequireScopes(auth *core.Auth, scopes ...string) func(http.Handler) http.Ha
 
 // MiddlewareWith is Middleware with options.
 func MiddlewareWith(auth *core.Auth, options Options) func(http.Handler) http.Handler {
-	return guard{Options: options, auth: auth, facts: bridge.Facts(auth), gate: bridge.NewGate(auth, options.Policy)}.around
+	g := guard{Options: options, auth: auth, facts: bridge.Facts(auth), gate: bridge.NewGate(auth, options.Policy)}
+	if g.gate.DemandsScopes() {
+		return g.aroundScoped
+	}
+	return g.around
 }
 
 // Identity returns the caller, or nil if the request was skipped or its auth

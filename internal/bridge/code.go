@@ -2,8 +2,9 @@ package bridge
 
 import "reflect"
 
-// SameCode reports whether two functions are the same method, of any receivers.
-// Routers keep handlers as plain functions, which have no type to tell ours by.
-func SameCode[F any](a, b F) bool {
-	return reflect.ValueOf(a).Pointer() == reflect.ValueOf(b).Pointer()
-}
+// CodeOf identifies the method behind a function, whatever its receiver. Routers
+// keep handlers as plain functions, which have no type to tell ours by.
+func CodeOf[F any](function F) uintptr { return reflect.ValueOf(function).Pointer() }
+
+// SameCode reports whether two functions are the same method.
+func SameCode[F any](a, b F) bool { return CodeOf(a) == CodeOf(b) }

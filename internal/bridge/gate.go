@@ -38,8 +38,7 @@ func Facts(auth *core.Auth) *setup.Facts {
 	return setup.Of(auth)
 }
 
-// DemandsScopes reports whether the gate guards registration, the only endpoint
-// that is open to strangers.
+// DemandsScopes reports whether the gate also guards registration.
 func (g *Gate) DemandsScopes() bool { return len(g.policy.Scopes) > 0 }
 
 // Route is what an adapter has found out about where a request is going. The
@@ -49,9 +48,13 @@ type Route struct {
 	Endpoint string
 	// Contested says that the request may be for a route of the application instead.
 	Contested bool
-	// Scoped says that a later middleware on the way demands scopes.
-	Scoped bool
+	// Reserved says that registration is not for strangers: a later middleware on
+	// the way demands scopes, or the application has a handler for that very path.
+	Reserved bool
 }
+
+// IsRegistration reports whether the endpoint is the one that is open to strangers.
+func (r Route) IsRegistration() bool { return strings.HasSuffix(r.Endpoint, wire.PathRegister) }
 
 // Verdict is what a middleware does with a request.
 type Verdict int
@@ -90,10 +93,11 @@ func (g *Gate) answers(req *core.Request, route Route) bool {
 	switch {
 	case route.Endpoint == "" || req.Verified != nil:
 		return false
-	case strings.HasSuffix(route.Endpoint, wire.PathRegister) && (route.Scoped || g.DemandsScopes()):
+	case route.IsRegistration() && (route.Reserved || g.DemandsScopes()):
 		return false
 	case slices.ContainsFunc(req.Header.Values("Authorization"), isOurs):
-		return !route.Contested
+		// Registration does not look at a token, so one that comes is for the application.
+		return !route.Contested && !route.IsRegistration()
 	default: // where a request may go on without a token, the application gets to see it
 		return !g.policy.Optional || g.DemandsScopes()
 	}

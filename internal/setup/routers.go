@@ -15,48 +15,30 @@ type Router interface {
 	Handle(pattern string, handler http.Handler)
 }
 
-// Routers remembers what a net/http middleware cannot see through the handler
-// that it wraps. It only chooses between answering a request and verifying it.
+// Routers is a set that keeps the latest maxRouters. The zero value is empty.
 type Routers struct {
-	mu               sync.Mutex
-	mounted, scoped  []Router
-	served, reserved bool
+	mu   sync.Mutex
+	list []Router
 }
 
-// Mount notes that router has the endpoints.
-func (r *Routers) Mount(router Router) {
+// Add puts router in the set.
+func (r *Routers) Add(router Router) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.served = true
-	r.note(router, &r.mounted, r.scoped)
-}
-
-// DemandScopes notes that a middleware with scopes wraps router.
-func (r *Routers) DemandScopes(router Router) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.note(router, &r.scoped, r.mounted)
-}
-
-// ReserveRegistration notes that a middleware with scopes is in front of the endpoints.
-func (r *Routers) ReserveRegistration() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.reserved = true
-}
-
-// Endpoints reports whether any router has the endpoints, and whether scopes
-// are demanded in front of them anywhere.
-func (r *Routers) Endpoints() (mounted, reserved bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.served, r.reserved
-}
-
-func (r *Routers) note(router Router, list *[]Router, other []Router) {
-	if !reflect.ValueOf(router).Comparable() || slices.Contains(*list, router) {
-		return
+	if !Among(r.list, router) {
+		// A new slice, so that List need not copy.
+		r.list = slices.Concat(r.list[max(len(r.list)+1-maxRouters, 0):], []Router{router})
 	}
-	r.reserved = r.reserved || slices.Contains(other, router)
-	*list = append(slices.Delete(*list, 0, max(len(*list)+1-maxRouters, 0)), router)
+}
+
+// List returns the routers, which the caller must not change.
+func (r *Routers) List() []Router {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.list
+}
+
+// Among is slices.Contains, but does not panic on a router that cannot be compared.
+func Among(list []Router, router Router) bool {
+	return reflect.ValueOf(router).Comparable() && slices.Contains(list, router)
 }

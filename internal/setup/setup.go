@@ -5,6 +5,7 @@ package setup
 import (
 	"log/slog"
 	"sync"
+	"sync/atomic"
 )
 
 // IdentityKey is the context key of a *core.Identity. Fiber's adapter needs it
@@ -19,7 +20,12 @@ type Facts struct {
 	// InMemory names the settings whose state other processes cannot see.
 	InMemory []string
 
-	Routers Routers
+	// These tell a net/http middleware what it cannot see through the handler that
+	// it wraps. They only choose between answering a request and verifying it.
+	Mounted        Routers     // have the endpoints
+	Scoped         Routers     // are wrapped by a middleware that demands scopes
+	ScopedEndpoint atomic.Bool // so is an endpoint itself
+
 	// Prefork keeps the complaint about forked servers to one record.
 	Prefork sync.Once
 }

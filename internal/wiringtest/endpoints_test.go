@@ -68,7 +68,10 @@ func TestEndpointsWorkBehindTheMiddleware(t *testing.T) {
 		"": {
 			"wrapped mux": func(s *site) server {
 				mux := s.mux()
-				mux.Handle("/admin", nethttp.RequireScopes(s.auth, "admin")(s))
+				admin := http.NewServeMux()
+				admin.Handle("/", s)
+				mux.Handle("/admin/", nethttp.RequireScopes(s.auth, "admin")(admin))
+				mux.Handle("/report", nethttp.RequireScopes(s.auth, "admin")(s))
 				return serveHTTP(nethttp.Middleware(s.auth)(opaque(mux)))
 			},
 			"optional": func(s *site) server {
@@ -80,7 +83,7 @@ func TestEndpointsWorkBehindTheMiddleware(t *testing.T) {
 				admin.Handle("/*", s)
 				r.Use(nethttp.Middleware(s.auth), opaque)
 				r.Mount("/admin", admin)
-				nethttp.Mount(r, s.auth)
+				nethttp.Mount(r.With(opaque), s.auth)
 				return serveHTTP(r)
 			},
 			"chi as in the manual": func(s *site) server {
@@ -133,6 +136,7 @@ func TestEndpointsWorkBehindTheMiddleware(t *testing.T) {
 
 // The first middleware answers for the endpoints, and must not do so for a later one.
 func TestLaterScopesStillGuardRegistration(t *testing.T) {
+	created := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusCreated) })
 	both := func(s *site) (first, scoped func(http.Handler) http.Handler) {
 		return nethttp.Middleware(s.auth), nethttp.RequireScopes(s.auth, "admin")
 	}
@@ -162,6 +166,42 @@ func TestLaterScopesStillGuardRegistration(t *testing.T) {
 			nethttp.Mount(r.With(scoped, opaque), s.auth)
 			return serveHTTP(r)
 		},
+		"chi with Use, mounted in a group": func(s *site) server {
+			first, scoped := both(s)
+			r := chi.NewRouter()
+			r.Use(first, opaque, scoped)
+			r.Group(func(r chi.Router) { nethttp.Mount(r.With(opaque), s.auth) })
+			return serveHTTP(r)
+		},
+		"around an outer mux": func(s *site) server {
+			first, scoped := both(s)
+			root, middle := http.NewServeMux(), http.NewServeMux()
+			root.Handle("/", middle)
+			middle.Handle("/auth/", opaque(s.mux()))
+			return serveHTTP(first(opaque(scoped(root))))
+		},
+		"own handler on a mux": func(s *site) server {
+			first, scoped := both(s)
+			mux := http.NewServeMux()
+			mux.Handle("POST /auth/register", scoped(created))
+			nethttp.Mount(mux, s.auth)
+			return serveHTTP(first(opaque(mux)))
+		},
+		"own handler on chi": func(s *site) server {
+			first, scoped := both(s)
+			r := chi.NewRouter()
+			r.Use(first)
+			nethttp.Mount(r, s.auth)
+			r.With(scoped).Post("/auth/register", created)
+			return serveHTTP(r)
+		},
+		"fiber, inside a function for that path": func(s *site) server {
+			app, scoped := fiber.New(), fiberotp.RequireScopes(s.auth, "admin")
+			app.Use(fiberotp.Middleware(s.auth))
+			app.Use("/auth/register", func(c *fiber.Ctx) error { return scoped(c) })
+			fiberotp.Mount(app, s.auth)
+			return ownServer(app)
+		},
 		"gin": func(s *site) server {
 			r := gin.New()
 			r.Use(ginotp.Middleware(s.auth), func(*gin.Context) {})
@@ -182,6 +222,34 @@ func TestLaterScopesStillGuardRegistration(t *testing.T) {
 		s.expect(s.signed("POST", "/auth/register", registration), 201)
 		rig.Equal(s, s.send("POST", "/auth/login", "{}", "").code, core.CodeInvalidRequest)
 	})
+}
+
+// This is the manual's way to demand a scope for registration in any wiring.
+func TestAuthorizeRegistrationSeesTheCaller(t *testing.T) {
+	var cfg core.Config
+	cfg.AuthorizeRegistration = func(ctx context.Context, _ core.Account) error {
+		if !core.IdentityFrom(ctx).HasScope("admin") {
+			return core.ErrDenied
+		}
+		return nil
+	}
+	for _, build := range []func(*site) server{
+		func(s *site) server { return serveHTTP(nethttp.Middleware(s.auth)(opaque(s.mux()))) },
+		func(s *site) server {
+			r := gin.New()
+			ginotp.Mount(r.Use(ginotp.Middleware(s.auth)), s.auth)
+			return serveHTTP(r)
+		},
+		func(s *site) server {
+			app := fiber.New()
+			fiberotp.Mount(app.Use(fiberotp.Middleware(s.auth)), s.auth)
+			return ownServer(app)
+		},
+	} {
+		s := newSite(t, cfg, build)
+		s.expect(s.send("POST", "/auth/register", registration, ""), 403)
+		s.expect(s.signed("POST", "/auth/register", registration), 201)
+	}
 }
 
 func TestSecondListenerRunsNoHandlerAtAnEndpointsPath(t *testing.T) {

@@ -17,6 +17,8 @@ import (
 	"github.com/gofiber/fiber/v2/middleware/adaptor"
 	"github.com/labstack/echo/v4"
 	echomiddleware "github.com/labstack/echo/v4/middleware"
+	"golang.org/x/net/http2"
+	"golang.org/x/net/http2/h2c" //nolint:staticcheck // deprecated, but in use
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/fiberotp"
@@ -72,6 +74,51 @@ func TestFiberRefusesATargetThatItMisreads(t *testing.T) {
 		}
 		rig.Equal(s, refused > 0, true)
 	})
+}
+
+func TestFiberRefusesATargetWithoutAPath(t *testing.T) {
+	const query = "?next=https://example.com/admin?all=1"
+	eachSite(t, fiberBehind(func(*fiber.Ctx) {}), func(s *site) {
+		s.send("GET", query, "", s.token("GET", "/"+query, ""))
+		rig.Equal(s, s.ran, 0)
+		s.expectCaller(s.signed("GET", "/"+query, ""))
+	})
+}
+
+func TestGinMiddlewaresCalledFromOneFunction(t *testing.T) {
+	s := newSite(t, core.Config{}, func(s *site) server {
+		r, first, scoped := gin.New(), ginotp.Middleware(s.auth), ginotp.RequireScopes(s.auth, "admin")
+		r.POST("/x", func(c *gin.Context) {
+			if first(c); !c.IsAborted() {
+				scoped(c)
+			}
+		}, s.gin)
+		return serveHTTP(r)
+	})
+	user := signerFor(t, s.auth, core.Login{Subject: "u2"})
+	for _, contentType := range []string{"", "multipart/form-data; boundary=b"} {
+		s.ran = 0
+		s.expect(s.send("POST", "/x", "", user.Sign("POST", "/x", ""), "Content-Type", contentType), 403)
+		rig.Equal(t, s.ran, 0)
+		s.expectCaller(s.send("POST", "/x", "", s.token("POST", "/x", ""), "Content-Type", contentType))
+	}
+}
+
+func TestNoUpgradeToHTTP2BehindTheMiddleware(t *testing.T) {
+	s := newSite(t, core.Config{}, func(*site) server { return nil })
+	skip := func(r *http.Request) bool { return r.URL.Path == "/health" }
+	upgrading := h2c.NewHandler(s, &http2.Server{}) //nolint:staticcheck // deprecated, but in use
+	listener := httptest.NewServer(nethttp.MiddlewareWith(s.auth, nethttp.Options{Skip: skip})(upgrading))
+	defer listener.Close()
+	for _, target := range []string{"/me", "/health"} {
+		req, err := http.NewRequestWithContext(t.Context(), "GET", listener.URL+target, nil)
+		rig.OK(t, err)
+		req.Header = http.Header{"Authorization": {s.token("GET", target, "")}, "Connection": {"Upgrade, HTTP2-Settings"}, "Upgrade": {"h2c"}, "Http2-Settings": {"AAMAAABk"}}
+		resp, err := listener.Client().Do(req)
+		rig.OK(t, err)
+		_ = resp.Body.Close()
+		rig.Equal(t, resp.StatusCode, 200)
+	}
 }
 
 func TestRequestURICleanedApartFromTheURLIsNotTrusted(t *testing.T) {
