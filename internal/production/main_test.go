@@ -1,14 +1,11 @@
 // Package production holds tests only. They run examples/server as real
-// processes, on real databases and under load, and then break things.
+// processes, on real databases and under load, and then break things. They
+// also run it, the Go client and the command beside their released versions.
 package production
 
 import (
 	"fmt"
-	"io/fs"
 	"os"
-	"os/exec"
-	"path/filepath"
-	"sync"
 	"testing"
 )
 
@@ -28,21 +25,6 @@ func TestMain(m *testing.M) {
 	defer func() { _ = os.RemoveAll(buildDir) }()
 	m.Run()
 }
-
-var serverBinary = sync.OnceValues(func() (string, error) {
-	// go test reuses a result until a file or directory that the test has
-	// opened changes, and it does not see what the compiler opens.
-	for _, dir := range []string{"examples/server", "core", "nethttp", "ginotp", "fiberotp", "internal/bridge"} {
-		if err := filepath.WalkDir(filepath.Join(moduleRoot, dir), func(_ string, _ fs.DirEntry, err error) error { return err }); err != nil {
-			return "", err
-		}
-	}
-	path := filepath.Join(buildDir, "server.exe")
-	if output, err := exec.Command("go", "build", "-buildvcs=false", "-o", path, moduleRoot+"/examples/server").CombinedOutput(); err != nil {
-		return "", fmt.Errorf("%w\n%s", err, output)
-	}
-	return path, nil
-})
 
 func must(t *testing.T, err error) {
 	t.Helper()

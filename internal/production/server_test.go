@@ -24,6 +24,7 @@ var direct = &http.Transport{MaxIdleConnsPerHost: 32, ResponseHeaderTimeout: tim
 type server struct {
 	*testenv.Process
 	t       *testing.T
+	version *version
 	addr    string
 	secrets string
 	flags   []string
@@ -31,7 +32,12 @@ type server struct {
 
 func startServer(t *testing.T, secrets string, flags ...string) *server {
 	t.Helper()
-	s := &server{t: t, addr: testenv.FreeAddr(t), secrets: secrets, flags: flags}
+	return today.startServer(t, secrets, flags...)
+}
+
+func (v *version) startServer(t *testing.T, secrets string, flags ...string) *server {
+	t.Helper()
+	s := &server{t: t, version: v, addr: testenv.FreeAddr(t), secrets: secrets, flags: flags}
 	s.launch()
 	s.awaitListening()
 	return s
@@ -42,8 +48,8 @@ func startServer(t *testing.T, secrets string, flags ...string) *server {
 func startPair(t *testing.T, flags ...string) (a, b *server) {
 	t.Helper()
 	secret := core.GenerateSecret()
-	a = &server{t: t, addr: testenv.FreeAddr(t), secrets: secret, flags: flags}
-	b = &server{t: t, addr: testenv.FreeAddr(t), secrets: secret, flags: append([]string{"-framework", "fiber"}, flags...)}
+	a = &server{t: t, version: today, addr: testenv.FreeAddr(t), secrets: secret, flags: flags}
+	b = &server{t: t, version: today, addr: testenv.FreeAddr(t), secrets: secret, flags: append([]string{"-framework", "fiber"}, flags...)}
 	a.launch()
 	b.launch()
 	a.awaitListening()
@@ -61,9 +67,7 @@ func sharedStorage(t *testing.T) []string {
 
 func (s *server) command(more ...string) *exec.Cmd {
 	s.t.Helper()
-	binary, err := serverBinary()
-	must(s.t, err)
-	cmd := exec.Command(binary, slices.Concat([]string{"-addr", s.addr, "-origin", publicOrigin}, s.flags, more)...)
+	cmd := exec.Command(s.version.binary(s.t, serverProgram), slices.Concat([]string{"-addr", s.addr, "-origin", publicOrigin}, s.flags, more)...)
 	cmd.Env = []string{"OTJWT_SECRETS=" + s.secrets}
 	return cmd
 }

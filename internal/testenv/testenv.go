@@ -38,11 +38,17 @@ func Require(t testing.TB, program string) string {
 			return path
 		}
 	}
-	if os.Getenv("CI") == "true" {
-		t.Fatalf("%s is not installed, and CI=true forbids skipping", program)
-	}
-	t.Skipf("%s is not installed", program)
+	Missing(t, program+" is not installed")
 	return ""
+}
+
+// Missing skips a test for want of something, or fails it under CI=true.
+func Missing(t testing.TB, reason string) {
+	t.Helper()
+	if os.Getenv("CI") == "true" {
+		t.Fatalf("%s, and CI=true forbids skipping", reason)
+	}
+	t.Skip(reason)
 }
 
 var handedOut sync.Map
