@@ -7,14 +7,11 @@ import (
 	"crypto/hkdf"
 	"crypto/sha256"
 	"errors"
-	"unicode/utf8"
 
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
 const (
-	minSecretBytes = 32
-	maxSecrets     = 8
 	sessionMACSize = 12
 	// sealVersion leads every encrypted value: version ‖ kid ‖ nonce ‖ AES-GCM.
 	sealVersion = 1
@@ -23,13 +20,22 @@ const (
 var errUnknownSeal = errors.New("a stored key is encrypted with a master secret that is not in Config.Secrets, or by a newer release")
 
 // keyring holds what is derived from the master secrets, the writing one first.
+// Each of them verifies tokens.
 type keyring []*masterKey
 
 type masterKey struct {
-	kid        string
-	header     string // the first segment of its tokens
-	signing    []byte
-	session    []byte
+	kid     string
+	header  string // the first segment of its tokens
+	signing []byte
+	session []byte
+	sealer
+	// inherited only decrypt, and only the writing key has any. They come from
+	// text that can be guessed, such as a comment. If such a key verified tokens,
+	// any user could put another subject or scope into a token of their own.
+	inherited []sealer
+}
+
+type sealer struct {
 	sealPrefix []byte
 	aead       cipher.AEAD
 }
@@ -37,20 +43,30 @@ type masterKey struct {
 func newKeyring(secrets Secrets, m *mistakes) keyring {
 	const fix = "make one with `openssl rand -base64 32`"
 	if len(secrets.list) == 0 {
-		m.addf("Secrets is empty: %s", fix)
+		m.addf("Secrets is empty (comments do not count): %s", fix)
 	} else if len(secrets.list) > maxSecrets {
 		m.addf("Secrets has more than %d secrets: drop the oldest", maxSecrets)
 	}
 	var ring keyring
 	for i, secret := range secrets.list {
-		if len(*secret) < minSecretBytes {
-			m.addf("Secrets: secret %d has %d bytes, fewer than %d: %s", i+1, len(*secret), minSecretBytes, fix)
-		} else if !utf8.ValidString(*secret) || bytes.ContainsRune([]byte(*secret), 0) {
-			m.addf("Secrets: secret %d is not UTF-8 text: %s", i+1, fix)
+		if err := checkSecret(*secret); err != nil {
+			m.addf("Secrets: secret %d %w: %s", i+1, err, fix)
 		} else if key, err := deriveMasterKey(*secret); err != nil {
 			m.addf("Secrets: secret %d: %w", i+1, err)
 		} else {
 			ring = append(ring, key)
+		}
+	}
+	if len(ring) == 0 {
+		return nil
+	}
+	for _, literal := range secrets.literals {
+		if key, err := deriveMasterKey(*literal); err != nil {
+			m.addf("Secrets: %w", err)
+		} else if secrets.holdsSecret(*literal) {
+			ring = append(ring, key)
+		} else {
+			ring[0].inherited = append(ring[0].inherited, key.sealer)
 		}
 	}
 	return ring
@@ -96,20 +112,31 @@ func (r keyring) seal(secret, binding []byte) []byte {
 
 func (r keyring) open(sealed, binding []byte) ([]byte, error) {
 	for _, k := range r {
-		if box, ok := bytes.CutPrefix(sealed, k.sealPrefix); ok {
-			secret, err := k.aead.Open(nil, nil, box, binding)
-			if err != nil {
-				return nil, errors.New("a stored key is damaged, or was copied from another row")
-			}
-			return secret, nil
+		if k.made(sealed) {
+			return k.open(sealed, binding)
+		}
+	}
+	for _, s := range r[0].inherited {
+		if s.made(sealed) {
+			return s.open(sealed, binding)
 		}
 	}
 	return nil, errUnknownSeal
 }
 
+func (s sealer) made(sealed []byte) bool { return bytes.HasPrefix(sealed, s.sealPrefix) }
+
+func (s sealer) open(sealed, binding []byte) ([]byte, error) {
+	secret, err := s.aead.Open(nil, nil, sealed[len(s.sealPrefix):], binding)
+	if err != nil {
+		return nil, errors.New("a stored key is damaged, or was copied from another row")
+	}
+	return secret, nil
+}
+
 // reseal moves a value to the first master secret.
 func (r keyring) reseal(sealed *[]byte, binding []byte) (changed bool, err error) {
-	if bytes.HasPrefix(*sealed, r[0].sealPrefix) {
+	if r[0].made(*sealed) {
 		return false, nil
 	}
 	secret, err := r.open(*sealed, binding)
