@@ -45,6 +45,7 @@ func New(cfg Config) (*Auth, error) {
 	if err := m.err(); err != nil {
 		return nil, err
 	}
+	cfg.Secrets.warn(cfg.Logger)
 	if cfg.Store == nil {
 		cfg.Store = NewMemoryStore(0)
 	}
