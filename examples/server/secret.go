@@ -25,6 +25,10 @@ const (
 // could still pass for a secret with core, and would decrypt nothing.
 var wholeSecrets = regexp.MustCompile(`^\s*([\w+/-]{43}=?([ \t]*[,\r\n]\s*|\s*$))+$`)
 
+// decoration matches what people put around them: comments, the name of the
+// variable, and quotes. None of these signs is base64, so no secret is harmed.
+var decoration = regexp.MustCompile(`#[^\r\n]*|(export[ \t]+)?OTJWT_SECRETS[ \t]*=|["'“”‘’]`)
+
 // savedSecrets returns the master secrets in dir, and makes one on first start.
 func savedSecrets(ctx context.Context, dir string, store core.Store) (string, error) {
 	// The store is asked first: a process that got there sooner has saved its
@@ -59,10 +63,11 @@ func readSecrets(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if len(text) > secretFileBytes || !wholeSecrets.Match(text) {
-		return "", fmt.Errorf("%s is empty or damaged: each line must be one secret of 32 bytes in base64; restore it from a backup", path)
+	secrets := decoration.ReplaceAllString(string(text), " ")
+	if len(text) > secretFileBytes || !wholeSecrets.MatchString(secrets) {
+		return "", fmt.Errorf("%s is empty or damaged: each line must be one secret of 32 bytes in base64, or begin with #; restore it from a backup", path)
 	}
-	return string(text), nil
+	return secrets, nil
 }
 
 // createPrivate makes a durable file with mode 0600, unless there is one. The

@@ -81,8 +81,9 @@ func TestDamagedSecretFileIsNeverReplaced(t *testing.T) {
 	secret := core.GenerateSecret()
 	for name, content := range map[string]string{
 		"empty": "", "blank": "\n", "cut short": secret[:40], "zeroed": strings.Repeat("\x00", 44),
-		"run together": secret + secret, "second cut short": secret + "\n" + secret[:35], "quoted": `"` + secret + `"`,
-		"with a comment": "# the master secret, do not lose this\n" + secret, "huge": strings.Repeat(secret+"\n", 1000),
+		"run together": secret + secret, "second cut short": secret + "\n" + secret[:35], "quoted and cut short": `"` + secret[:40] + `"`,
+		"only a comment": "# the master secret - do not lose this file\n", "commented out": "#" + secret, "under a title": "The master secret of the production server\n" + secret,
+		"huge": strings.Repeat(secret+"\n", 1000),
 	} {
 		dir := t.TempDir()
 		path := filepath.Join(dir, secretFile)
@@ -102,7 +103,11 @@ func TestSecretFileAsEditorsSaveIt(t *testing.T) {
 	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(secret + "\r\n")
 	must(t, err)
 	fromOpenSSL := strings.Repeat("a+/", 14) + "A="
-	for _, content := range []string{secret, "\ufeff" + secret + "\r\n", utf16, "\n " + secret + " \n\n", fromOpenSSL + "\n" + secret, fromOpenSSL + ", " + secret} {
+	for _, content := range []string{
+		secret, "\ufeff" + secret + "\r\n", utf16, "\n " + secret + " \n\n", fromOpenSSL + "\n" + secret, fromOpenSSL + ", " + secret,
+		"# the master secret, do not lose this\n" + secret, secret + " # new, since May", `"` + secret + `"`,
+		"# don't lose this\r\nexport OTJWT_SECRETS='" + fromOpenSSL + "," + secret + "'\r\n",
+	} {
 		must(t, os.WriteFile(path, []byte(content), 0o600))
 		start(t, "-data", dir).expectLogin(t, account)
 	}
