@@ -8,15 +8,20 @@ import (
 	"github.com/otjwt/otjwt/internal/testenv"
 )
 
-// The released version takes each of these literally, and signs with the first piece.
-var savedSecrets = map[string]struct {
-	text string
+// savedSecret is text that the released version takes literally.
+type savedSecret struct {
+	secret, text string
 	// session is what becomes of one from before an upgrade that skips the steps.
 	session outcome
-}{
-	"comment":  {"# production master secret - do not commit this file\n<secret>\n", sessionEnded},
-	"quotes":   {`"<secret>"`, accepted},
-	"env file": {`export OTJWT_SECRETS='<secret>,` + core.GenerateSecret() + `' # new and old`, accepted},
+}
+
+func savedSecrets() map[string]savedSecret {
+	secret := core.GenerateSecret()
+	return map[string]savedSecret{
+		"comment":  {secret, "# production master secret - do not commit this file\n" + secret + "\n", sessionEnded},
+		"quotes":   {secret, `"` + secret + `"`, accepted},
+		"env file": {secret, "export OTJWT_SECRETS='" + secret + "," + core.GenerateSecret() + "' # new and old", accepted},
+	}
 }
 
 // redeploy restarts the server as another version or with other secrets.
@@ -28,10 +33,9 @@ func (s *server) redeploy(v *version, secrets string) {
 func TestUpgradeOpensWhatWasStoredUnderTheLiteralText(t *testing.T) {
 	t.Parallel()
 	requireReleased(t)
-	for name, saved := range savedSecrets {
+	for name, saved := range savedSecrets() {
 		t.Run(name, func(t *testing.T) {
-			secret := core.GenerateSecret()
-			text := strings.Replace(saved.text, "<secret>", secret, 1)
+			secret, text := saved.secret, saved.text
 			s := released.startServer(t, text, "-data", t.TempDir(), "-redis", redisURL(testenv.StartRedis(t).Addr))
 			owner := register(t, s)
 			c := owner.logIn(t, s)
@@ -54,10 +58,9 @@ func TestUpgradeOpensWhatWasStoredUnderTheLiteralText(t *testing.T) {
 func TestUpgradeInStepsFromLiteralTextLogsNobodyOut(t *testing.T) {
 	t.Parallel()
 	requireReleased(t)
-	for name, saved := range savedSecrets {
+	for name, saved := range savedSecrets() {
 		t.Run(name, func(t *testing.T) {
-			secret := core.GenerateSecret()
-			text := strings.Replace(saved.text, "<secret>", secret, 1)
+			secret, text := saved.secret, saved.text
 			flags := []string{"-data", t.TempDir(), "-redis", redisURL(testenv.StartRedis(t).Addr)}
 			a, b := released.startServer(t, text, flags...), released.startServer(t, text, flags...)
 			dormant, c := register(t, a), register(t, a).logIn(t, balance(a, b))

@@ -62,7 +62,6 @@ func run(ctx context.Context, origin, dir string, steps []string) error {
 }
 
 func take(ctx context.Context, transport *clienttransport.Transport, origin, step string) error {
-	client := &http.Client{Transport: transport}
 	switch verb, text, _ := strings.Cut(step, " "); verb {
 	case "register":
 		_, err := transport.Register(ctx, clienttransport.Registration{Username: rand.Text(), Label: text})
@@ -77,14 +76,19 @@ func take(ctx context.Context, transport *clienttransport.Transport, origin, ste
 		keys, err := transport.Keys(ctx)
 		return errors.Join(err, json.NewEncoder(os.Stdout).Encode(keys))
 	case "get":
-		return show(client.Get(origin + text))
+		return show(ctx, transport, http.MethodGet, origin+text, "")
 	case "post":
-		return show(client.Post(origin+"/api/echo/x?a=1", "text/plain", strings.NewReader(text)))
+		return show(ctx, transport, http.MethodPost, origin+"/api/echo/x?a=1", text)
 	}
 	return errors.New("no such step")
 }
 
-func show(resp *http.Response, err error) error {
+func show(ctx context.Context, transport http.RoundTripper, method, url, body string) error {
+	req, err := http.NewRequestWithContext(ctx, method, url, strings.NewReader(body))
+	if err != nil {
+		return err
+	}
+	resp, err := transport.RoundTrip(req)
 	if err != nil {
 		return err
 	}
