@@ -9,14 +9,19 @@ import (
 type Dialect string
 
 const (
-	// SQLite is a file on a local disk, opened with modernc.org/sqlite. Several
-	// processes of one machine may share it. The Store switches the file to
-	// write-ahead logging, and the connections that it writes on to full
-	// syncing and secure deletion, whatever the data source name says.
+	// SQLite is a file on a local disk, opened with modernc.org/sqlite or
+	// github.com/mattn/go-sqlite3. Several processes of one machine may share
+	// it. The Store switches the file to write-ahead logging, and the
+	// connections that it writes on to full syncing and secure deletion,
+	// whatever the data source name says. Leave cache=shared out of that name:
+	// with mattn/go-sqlite3, it makes a write fail while a read is under way.
 	SQLite Dialect = "SQLite"
 	// PostgreSQL is a primary server, opened with github.com/jackc/pgx/v5/stdlib.
 	// New refuses a standby. Put target_session_attrs=read-write in the URL, so that
 	// no later connection reaches one and reads a session that has ended.
+	//
+	// github.com/lib/pq works too, but if the server goes silent, its calls
+	// outlast their contexts.
 	PostgreSQL Dialect = "PostgreSQL"
 )
 

@@ -12,8 +12,9 @@ import (
 	"time"
 )
 
-// SQLiteDSN returns the data source name with which modernc.org/sqlite opens
-// the file at path, whatever characters it has. The directory must exist.
+// SQLiteDSN returns the data source name with which modernc.org/sqlite or
+// mattn/go-sqlite3 opens the file at path, whatever characters it has. The
+// directory must exist.
 //
 // The name sets no busy_timeout, because the Store waits for locks by itself.
 // Open a second [sql.DB] for tables of your own in the same file.
@@ -42,6 +43,10 @@ const checkpointWait = 250 * time.Millisecond
 type sqlite struct{}
 
 func (sqlite) setUp(ctx context.Context, conn *sql.Conn) error {
+	return withoutBusyTimeout(ctx, conn, func() error { return setUpFile(ctx, conn) })
+}
+
+func setUpFile(ctx context.Context, conn *sql.Conn) error {
 	var path, mode string
 	if err := conn.QueryRowContext(ctx, "SELECT file FROM pragma_database_list WHERE name = 'main'").Scan(&path); err != nil {
 		return err
@@ -68,12 +73,16 @@ func (sqlite) beginRead(ctx context.Context, conn *sql.Conn) error { return exec
 // IMMEDIATE takes the file's one write lock before anything is read, so nothing
 // later in the transaction can find the database busy.
 func (sqlite) beginWrite(ctx context.Context, conn *sql.Conn, _ string) error {
-	return exec(ctx, conn, sqliteSettings+"BEGIN IMMEDIATE")
+	return withoutBusyTimeout(ctx, conn, func() error { return exec(ctx, conn, sqliteSettings+"BEGIN IMMEDIATE") })
+}
+
+func (sqlite) afterSweep(ctx context.Context, conn *sql.Conn) error {
+	return withoutBusyTimeout(ctx, conn, func() error { return emptyLog(ctx, conn) })
 }
 
 // A long reader, such as a backup, keeps the log in use. That is no failure:
 // the next sweep tries again.
-func (sqlite) afterSweep(ctx context.Context, conn *sql.Conn) error {
+func emptyLog(ctx context.Context, conn *sql.Conn) error {
 	if err := exec(ctx, conn, sqliteSettings); err != nil {
 		return err
 	}
@@ -111,12 +120,4 @@ func (sqlite) connectError(err error) error {
 		return err
 	}
 	return redact(err)
-}
-
-func sqliteCode(err error) int {
-	var coded interface{ Code() int }
-	if errors.As(err, &coded) {
-		return coded.Code()
-	}
-	return 0
 }

@@ -3,6 +3,7 @@
 // Start with [New]: open a [sql.DB], name its [Dialect], and put the result in
 // core.Config.Store. The package imports no driver, so import one yourself:
 // modernc.org/sqlite (see [SQLiteDSN]) or github.com/jackc/pgx/v5/stdlib.
+// [SQLite] and [PostgreSQL] name the other drivers that are tested.
 //
 // The tables' names begin with otjwt_, and New creates and upgrades them.
 // Write to them only through a Store, which takes the lock that keeps one
