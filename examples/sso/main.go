@@ -15,6 +15,7 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
+	"strings"
 	"time"
 
 	"github.com/otjwt/otjwt/core"
@@ -23,13 +24,22 @@ import (
 
 func main() {
 	port := flag.String("port", "8080", "port to listen on, at 127.0.0.1")
+	var tokens login.OAuthConfig
+	flag.Func("oauth-algorithms", "`list` of those that may sign access tokens, such as ES256,RS256 (default: those of ID tokens)", func(list string) error {
+		tokens.Algorithms = append(tokens.Algorithms, strings.Fields(strings.ReplaceAll(list, ",", " "))...)
+		return nil
+	})
+	flag.Func("oauth-machine-subject", "`pattern` of the sub in a machine's access token, such as {client_id}@clients (default {client_id})", func(pattern string) (err error) {
+		tokens.IsMachine, err = login.MachineSubject(pattern)
+		return err
+	})
 	flag.Parse()
-	if err := run(*port); err != nil {
+	if err := run(*port, tokens); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run(port string) error {
+func run(port string, tokens login.OAuthConfig) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
 	// The provider lets anyone be anyone, so this must stay on loopback.
@@ -54,7 +64,7 @@ func run(port string) error {
 		return err
 	}
 	defer auth.Close()
-	handler, err := routes(ctx, login.Config{Auth: auth, Ledger: ledger}, idp.url, idp.secret)
+	handler, err := routes(ctx, login.Config{Auth: auth, Ledger: ledger}, tokens, idp.url, idp.secret)
 	if err != nil {
 		return err
 	}

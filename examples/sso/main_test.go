@@ -11,18 +11,36 @@ import (
 	"github.com/otjwt/otjwt/internal/testenv"
 )
 
-func TestTheCommandRunsBothTerminalFlows(t *testing.T) {
+func buildCommand(t *testing.T) string {
+	t.Helper()
 	requireProvider(t)
 	binary := filepath.Join(t.TempDir(), "sso")
 	if output, err := exec.Command("go", "build", "-buildvcs=false", "-o", binary, ".").CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)
 	}
-	cmd := exec.Command(binary, "-port", "0")
+	return binary
+}
+
+func startCommand(t *testing.T, binary, typed string, flags ...string) *testenv.Process {
+	t.Helper()
+	cmd := exec.Command(binary, append(flags, "-port", "0")...)
 	keyboard, err := cmd.StdinPipe()
 	must(t, err)
 	example := testenv.Start(t, cmd)
-	_, err = io.WriteString(keyboard, "oauth\nciba\n")
+	_, err = io.WriteString(keyboard, typed)
 	must(t, err)
+	return example
+}
+
+// The local provider signs access tokens with ES256, and a machine's sub is its id.
+func TestTheCommandTakesOAuthSettings(t *testing.T) {
+	binary := buildCommand(t)
+	startCommand(t, binary, "oauth\n", "-oauth-algorithms", "RS256").WaitForOutput("unexpected signature algorithm")
+	startCommand(t, binary, "oauth\n", "-oauth-algorithms", "RS256, ES256", "-oauth-machine-subject", "{client_id}@clients").WaitForOutput(`you are "oidc:`)
+}
+
+func TestTheCommandRunsBothTerminalFlows(t *testing.T) {
+	example := startCommand(t, buildCommand(t), "oauth\nciba\n")
 	example.WaitForOutput(`#demo-machine", with the scopes ["orders:read"].` + "\nRenewed.")
 	example.WaitForOutput("answer the prompt")
 

@@ -71,7 +71,7 @@ func TestCallbackPageKeepsTheAnswerAsText(t *testing.T) {
 func TestLoginCookieIsLockedToTheHost(t *testing.T) {
 	r := newRig(t)
 	r.cfg.Auth = otjwttest.NewAuth(t, core.Config{Origins: []string{"https://app.example"}})
-	app, err := routes(t.Context(), r.cfg, r.idp.url, r.idp.secret)
+	app, err := routes(t.Context(), r.cfg, r.tokens, r.idp.url, r.idp.secret)
 	must(t, err)
 	for _, path := range []string{"/login/oidc", "/login/saml"} {
 		w := httptest.NewRecorder()

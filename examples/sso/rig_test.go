@@ -36,11 +36,17 @@ type rig struct {
 	idp *localProvider
 	cfg login.Config
 
+	tokens  login.OAuthConfig
+	configs [2]login.Config
+	servers atomic.Pointer[[2]http.Handler]
+
 	ahead      atomic.Int64 // how far the application's clock is ahead
 	ledgerDown atomic.Bool
 	oneServer  atomic.Bool // the first server takes all requests
 	// tap may change what the provider answers to the application.
 	tap atomic.Pointer[func(path string, answer message)]
+	// network may delay, fail or rewrite the application's calls to the provider.
+	network atomic.Pointer[func(*http.Request) (*http.Response, error)]
 	// pause runs in place of each pause between two CIBA polls.
 	pause atomic.Pointer[func(time.Duration)]
 
@@ -97,14 +103,14 @@ func newRig(t *testing.T) *rig {
 			return nil
 		},
 	}
-	var servers [2]http.Handler
-	for i := range servers {
+	for i := range r.configs {
 		r.cfg = login.Config{Auth: otjwttest.NewAuth(t, shared), Ledger: ledger, Logger: logger, Transport: r, Now: r.now, After: r.after}
-		servers[i], err = routes(t.Context(), r.cfg, r.idp.url, r.idp.secret)
-		must(t, err)
+		r.configs[i] = r.cfg
 	}
+	r.restart(t)
 	var turn atomic.Uint32
 	server.Config.Handler = http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		servers := r.servers.Load()
 		if r.oneServer.Load() {
 			servers[0].ServeHTTP(w, req)
 			return
@@ -119,10 +125,23 @@ func newRig(t *testing.T) *rig {
 	return r
 }
 
-// run is t.Run, and undoes what the subtest has done to clock and tap.
+// restart makes both servers learn about the provider anew.
+func (r *rig) restart(t *testing.T) {
+	t.Helper()
+	var servers [2]http.Handler
+	for i, cfg := range r.configs {
+		var err error
+		servers[i], err = routes(t.Context(), cfg, r.tokens, r.idp.url, r.idp.secret)
+		must(t, err)
+	}
+	r.servers.Store(&servers)
+}
+
+// run is t.Run, and undoes what the subtest has done to clock, network and tap.
 func (r *rig) run(t *testing.T, name string, test func(t *testing.T)) {
 	t.Run(name, test)
 	r.tap.Store(nil)
+	r.network.Store(nil)
 	r.ahead.Store(0)
 }
 
@@ -140,6 +159,25 @@ func (r *rig) after(d time.Duration) <-chan time.Time {
 
 func (r *rig) setTap(tap func(path string, answer message)) { r.tap.Store(&tap) }
 
+// intercept hands the application's calls of one path to handle.
+func (r *rig) intercept(path string, handle func(*http.Request) (*http.Response, error)) {
+	r.network.Store(new(func(req *http.Request) (*http.Response, error) {
+		if req.URL.Path == path {
+			return handle(req)
+		}
+		return http.DefaultTransport.RoundTrip(req)
+	}))
+}
+
+// gatewayAnswer is what a proxy in front of the provider might say for it.
+func gatewayAnswer(status int, retryAfter, body string) *http.Response {
+	resp := &http.Response{StatusCode: status, Header: http.Header{}, Body: io.NopCloser(strings.NewReader(body))}
+	if retryAfter != "" {
+		resp.Header.Set("Retry-After", retryAfter)
+	}
+	return resp
+}
+
 // changeIDToken alters the ID tokens on their way from the provider.
 func (r *rig) changeIDToken(change func(string) string) {
 	r.setTap(func(_ string, answer message) {
@@ -155,7 +193,11 @@ func (r *rig) RoundTrip(req *http.Request) (*http.Response, error) {
 	if _, ok := req.Context().Deadline(); !ok {
 		return nil, fmt.Errorf("the call to %s has no deadline", req.URL)
 	}
-	resp, err := http.DefaultTransport.RoundTrip(req)
+	send := http.DefaultTransport.RoundTrip
+	if network := r.network.Load(); network != nil {
+		send = *network
+	}
+	resp, err := send(req)
 	if err != nil || !strings.Contains(resp.Header.Get("Content-Type"), "json") {
 		return resp, err
 	}

@@ -23,7 +23,8 @@ const (
 )
 
 // routes is the whole application: four logins, a page and a small API.
-func routes(ctx context.Context, cfg login.Config, issuer, clientSecret string) (http.Handler, error) {
+// Of tokens, it fills in Issuer and Audience.
+func routes(ctx context.Context, cfg login.Config, tokens login.OAuthConfig, issuer, clientSecret string) (http.Handler, error) {
 	logins, err := login.New(cfg)
 	if err != nil {
 		return nil, err
@@ -31,7 +32,8 @@ func routes(ctx context.Context, cfg login.Config, issuer, clientSecret string) 
 	auth, origin := cfg.Auth, cfg.Auth.Origins()[0]
 	provider := login.Provider{Issuer: issuer, ClientID: appID, ClientSecret: clientSecret}
 	oidc, oidcErr := logins.OIDC(ctx, provider, origin+oidcCallback)
-	oauth, oauthErr := logins.OAuth(ctx, issuer, apiAudience)
+	tokens.Issuer, tokens.Audience = issuer, apiAudience
+	oauth, oauthErr := logins.OAuthWith(ctx, tokens)
 	ciba, cibaErr := logins.CIBA(ctx, provider)
 	saml, samlErr := logins.SAML(ctx, login.SAMLConfig{MetadataURL: issuer + "/saml/metadata", EntityID: appID, CallbackURL: origin + samlCallback})
 	if err := errors.Join(oidcErr, oauthErr, cibaErr, samlErr); err != nil {

@@ -8,7 +8,10 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
 	"time"
+
+	"golang.org/x/oauth2"
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/nethttp"
@@ -26,6 +29,9 @@ const (
 	promptWindow       = 5 * time.Minute
 	promptsPerTerminal = 30
 	promptsPerUser     = 5
+
+	// heartbeat is well within the minute for which proxies commonly let a response be idle.
+	heartbeat = 15 * time.Second
 )
 
 // ciba logs a user in on a terminal that has no browser: the user approves on
@@ -79,7 +85,8 @@ func (c *ciba) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	send := func(line cibaLine) error {
 		response := http.NewResponseController(w)
 		// Each line gets its own time, as the login outlasts a server's WriteTimeout.
-		if err := response.SetWriteDeadline(time.Now().Add(outboundTimeout)); err != nil {
+		// A middleware's wrapper may hide that setting.
+		if err := response.SetWriteDeadline(time.Now().Add(outboundTimeout)); err != nil && !errors.Is(err, http.ErrNotSupported) {
 			return err
 		}
 		defer func() { _ = response.SetWriteDeadline(time.Time{}) }()
@@ -133,8 +140,11 @@ func (c *ciba) logIn(ctx context.Context, hint string, send func(cibaLine) error
 	if err != nil {
 		return core.Grant{}, err
 	}
-	// Repeating the line keeps proxies from closing an idle response.
-	tokens, err := c.poll(ctx, request, func() error { return send(cibaLine{BindingMessage: code}) })
+	var tokens *oauth2.Token
+	err = withHeartbeat(ctx, func() error { return send(cibaLine{BindingMessage: code}) }, func(ctx context.Context) (err error) {
+		tokens, err = c.poll(ctx, request)
+		return err
+	})
 	if err != nil {
 		return core.Grant{}, err
 	}
@@ -149,4 +159,33 @@ func (c *ciba) logIn(ctx context.Context, hint string, send func(cibaLine) error
 		return core.Grant{}, refuse(errors.New("the ID token answers another request"))
 	}
 	return c.server.cfg.Auth.Issue(ctx, core.Login{Subject: subject, Expires: c.server.cfg.Now().Add(sessionLife)})
+}
+
+// withHeartbeat calls beat before work and regularly during it, since long polls
+// and pauses would leave the response idle. A beat that fails ends work.
+func withHeartbeat(ctx context.Context, beat func() error, work func(context.Context) error) error {
+	if err := beat(); err != nil {
+		return err
+	}
+	var beating sync.WaitGroup
+	defer beating.Wait()
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	beating.Go(func() {
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(heartbeat):
+			}
+			if err := beat(); err != nil {
+				stop(err)
+			}
+		}
+	})
+	err := work(ctx)
+	if err != nil && ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return err
 }

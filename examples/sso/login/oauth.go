@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/coreos/go-oidc/v3/oidc"
@@ -20,22 +21,36 @@ const maxAccessTokenBytes = 16 << 10
 // token's scopes and ends when the token does.
 type OAuth struct {
 	server   *Server
-	issuer   string
+	cfg      *OAuthConfig
 	verifier *oidc.IDTokenVerifier
 }
 
-// OAuth discovers the issuer's keys. audience is this API's name there.
+// OAuth is [Server.OAuthWith] with the defaults.
 func (s *Server) OAuth(ctx context.Context, issuer, audience string) (*OAuth, error) {
-	if issuer == "" || audience == "" {
+	return s.OAuthWith(ctx, OAuthConfig{Issuer: issuer, Audience: audience})
+}
+
+// OAuthWith discovers the issuer's keys.
+func (s *Server) OAuthWith(ctx context.Context, cfg OAuthConfig) (*OAuth, error) {
+	if cfg.Issuer == "" || cfg.Audience == "" {
 		return nil, errors.New("login: OAuth needs an issuer and an audience")
 	}
-	provider, err := oidc.NewProvider(oidc.ClientContext(ctx, s.outbound), issuer)
+	for _, algorithm := range cfg.Algorithms {
+		if !slices.Contains(publicKeyAlgorithms, algorithm) {
+			return nil, fmt.Errorf("login: the OAuth algorithm %q is not one of %s", algorithm, strings.Join(publicKeyAlgorithms, ", "))
+		}
+	}
+	if cfg.IsMachine == nil {
+		cfg.IsMachine = func(token AccessToken) bool { return token.Subject == token.ClientID }
+	}
+	provider, err := oidc.NewProvider(oidc.ClientContext(ctx, s.outbound), cfg.Issuer)
 	if err != nil {
-		return nil, fmt.Errorf("login: discovering %s: %w", issuer, err)
+		return nil, fmt.Errorf("login: discovering %s: %w", cfg.Issuer, err)
 	}
 	// Despite its name, the verifier checks what any JWT needs: signature,
 	// issuer, audience and expiry.
-	return &OAuth{server: s, issuer: issuer, verifier: provider.Verifier(&oidc.Config{ClientID: audience, Now: s.cfg.Now})}, nil
+	verifier := provider.Verifier(&oidc.Config{ClientID: cfg.Audience, SupportedSigningAlgs: slices.Clone(cfg.Algorithms), Now: s.cfg.Now})
+	return &OAuth{server: s, cfg: &cfg, verifier: verifier}, nil
 }
 
 // ServeHTTP takes the access token from the Authorization header.
@@ -62,8 +77,12 @@ func (o *OAuth) trade(ctx context.Context, authorization string) (core.Grant, er
 		Scope        string          `json:"scope"`
 		Confirmation json.RawMessage `json:"cnf"`
 	}
-	if err := token.Claims(&claims); err != nil {
+	var payload json.RawMessage
+	if err := errors.Join(token.Claims(&claims), token.Claims(&payload)); err != nil {
 		return core.Grant{}, refuse(err)
+	}
+	if name := missingClaim(token, claims.ClientID, claims.ID); name != "" {
+		return core.Grant{}, refuse(fmt.Errorf("the token lacks %s, which RFC 9068 requires", name))
 	}
 	// Taking a DPoP or mTLS token without its proof would make a stolen one useful.
 	if claims.Confirmation != nil {
@@ -71,15 +90,24 @@ func (o *OAuth) trade(ctx context.Context, authorization string) (core.Grant, er
 	}
 
 	// A client that acts for itself must not become the user of the same name.
-	kind := "oidc"
-	if token.Subject == claims.ClientID {
-		kind = "client"
+	kind, id := "oidc", token.Subject
+	if o.cfg.IsMachine(AccessToken{Subject: token.Subject, ClientID: claims.ClientID, Claims: payload}) {
+		kind, id = "client", claims.ClientID
 	}
-	subject, err := qualify(kind, o.issuer, token.Subject)
+	subject, err := qualify(kind, o.cfg.Issuer, id)
 	if err != nil {
 		return core.Grant{}, err
 	}
-	if err := o.server.spend(ctx, subject, claims.ID, token.Expiry); err != nil {
+	// The record must not depend on IsMachine, or servers whose rules differ,
+	// as they do while one is rolled out, would each take the token once.
+	owner := "oidc"
+	if token.Subject == claims.ClientID {
+		owner = "client"
+	}
+	if owner, err = qualify(owner, o.cfg.Issuer, token.Subject); err != nil {
+		return core.Grant{}, err
+	}
+	if err := o.server.spend(ctx, owner, claims.ID, token.Expiry); err != nil {
 		return core.Grant{}, err
 	}
 	return o.server.cfg.Auth.Issue(ctx, core.Login{
@@ -89,6 +117,22 @@ func (o *OAuth) trade(ctx context.Context, authorization string) (core.Grant, er
 		Claims:  map[string]string{"client_id": claims.ClientID},
 		Expires: token.Expiry,
 	})
+}
+
+// missingClaim names a required claim that the token lacks. The verifier has
+// seen to iss, aud and exp.
+func missingClaim(token *oidc.IDToken, clientID, id string) string {
+	switch {
+	case strings.TrimSpace(token.Subject) == "":
+		return "sub"
+	case strings.TrimSpace(clientID) == "":
+		return "client_id"
+	case token.IssuedAt.IsZero():
+		return "iat"
+	case id == "":
+		return "jti"
+	}
+	return ""
 }
 
 // isAccessToken reads a verified token's header. The provider signs ID tokens

@@ -67,10 +67,23 @@ func providerError(err error) error {
 	switch {
 	case answer.ErrorCode == "access_denied":
 		return denied(err)
-	case answer.ErrorCode == "" || answer.Response.StatusCode >= http.StatusInternalServerError:
+	case answer.ErrorCode == "" || isTemporary(answer):
 		return err
 	}
 	return refuse(err)
+}
+
+// isTemporary reports an answer that says nothing about the login, only that
+// the provider, or a proxy in front of it, cannot serve it just now.
+func isTemporary(answer *oauth2.RetrieveError) bool {
+	switch answer.ErrorCode {
+	case "access_denied":
+		return false
+	case "temporarily_unavailable", "server_error":
+		return true
+	}
+	status := answer.Response.StatusCode
+	return status >= http.StatusInternalServerError || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout
 }
 
 func equal(a, b string) bool { return subtle.ConstantTimeCompare([]byte(a), []byte(b)) == 1 }

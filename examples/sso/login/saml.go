@@ -9,7 +9,6 @@ import (
 	"net/url"
 
 	"github.com/crewjam/saml"
-	"github.com/crewjam/saml/samlsp"
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/nethttp"
@@ -19,7 +18,8 @@ const maxSAMLAnswerBytes = 256 << 10
 
 // SAMLConfig is this application's registration at an identity provider.
 type SAMLConfig struct {
-	// MetadataURL is the provider's. It is read once.
+	// MetadataURL is the provider's. It is read at the start, and again as
+	// logins find the copy old or a signature unknown.
 	MetadataURL string
 	// EntityID is this application's, and the audience of its assertions.
 	EntityID string
@@ -31,8 +31,10 @@ type SAMLConfig struct {
 // SAML logs a browser in by a signed SAML 2.0 assertion, good once. Logins that
 // start at the provider are refused, since nothing ties them to a browser.
 type SAML struct {
-	server *Server
-	sp     *saml.ServiceProvider
+	server   *Server
+	entityID string
+	callback url.URL
+	metadata *samlMetadata
 }
 
 // SAML fetches the provider's metadata.
@@ -42,20 +44,20 @@ func (s *Server) SAML(ctx context.Context, cfg SAMLConfig) (*SAML, error) {
 	if err1 != nil || err2 != nil || !callbackURL.IsAbs() || cfg.EntityID == "" {
 		return nil, errors.New("login: SAMLConfig needs an EntityID and two absolute URLs")
 	}
-	metadata, err := samlsp.FetchMetadata(ctx, s.outbound, *metadataURL)
+	metadata, err := s.loadMetadata(ctx, *metadataURL)
 	if err != nil {
 		return nil, fmt.Errorf("login: reading %s: %w", cfg.MetadataURL, err)
 	}
-	sp := &saml.ServiceProvider{
-		EntityID: cfg.EntityID, AcsURL: *callbackURL, IDPMetadata: metadata,
+	return &SAML{server: s, entityID: cfg.EntityID, callback: *callbackURL, metadata: metadata}, nil
+}
+
+func (l *SAML) serviceProvider(idp *saml.EntityDescriptor) *saml.ServiceProvider {
+	return &saml.ServiceProvider{
+		EntityID: l.entityID, AcsURL: l.callback, IDPMetadata: idp,
 		AuthnNameIDFormat: saml.PersistentNameIDFormat,
 		// The library's defaults allow all three.
 		RejectSHA1Signatures: true, RejectUnknownConditions: true, RejectExpiredIDPMetadata: true,
 	}
-	if sp.GetSSOBindingLocation(saml.HTTPRedirectBinding) == "" {
-		return nil, fmt.Errorf("login: %s offers no HTTP-Redirect binding", cfg.MetadataURL)
-	}
-	return &SAML{server: s, sp: sp}, nil
 }
 
 // requestID comes back inside the signed assertion, and so does the work of
@@ -64,13 +66,19 @@ func requestID(a attempt) string { return "id-" + a.derive("saml request") }
 
 // Start sends the browser to the provider.
 func (l *SAML) Start(w http.ResponseWriter, r *http.Request) {
-	request, err := l.sp.MakeAuthenticationRequest(l.sp.GetSSOBindingLocation(saml.HTTPRedirectBinding), saml.HTTPRedirectBinding, saml.HTTPPostBinding)
+	idp, err := l.metadata.current(r.Context())
 	if err != nil {
 		l.server.fail(w, r, err)
 		return
 	}
-	request.ID = requestID(l.server.beginAttempt(w, l.sp.IDPMetadata.EntityID))
-	location, err := request.Redirect("", l.sp)
+	sp := l.serviceProvider(idp)
+	request, err := sp.MakeAuthenticationRequest(sp.GetSSOBindingLocation(saml.HTTPRedirectBinding), saml.HTTPRedirectBinding, saml.HTTPPostBinding)
+	if err != nil {
+		l.server.fail(w, r, err)
+		return
+	}
+	request.ID = requestID(l.server.beginAttempt(w, idp.EntityID))
+	location, err := request.Redirect("", sp)
 	if err != nil {
 		l.server.fail(w, r, err)
 		return
@@ -85,7 +93,7 @@ func (l *SAML) Finish(w http.ResponseWriter, r *http.Request) {
 }
 
 func (l *SAML) finish(w http.ResponseWriter, r *http.Request) (core.Grant, error) {
-	s, issuer := l.server, l.sp.IDPMetadata.EntityID
+	s, issuer := l.server, l.metadata.entityID()
 	if err := parseForm(w, r, maxSAMLAnswerBytes); err != nil {
 		return core.Grant{}, err
 	}
@@ -97,13 +105,9 @@ func (l *SAML) finish(w http.ResponseWriter, r *http.Request) (core.Grant, error
 	if err != nil {
 		return core.Grant{}, malformed(err)
 	}
-	// ParseResponse would also take artifacts, and call out to resolve them.
-	assertion, err := l.sp.ParseXMLResponse(document, []string{requestID(attempt)}, l.sp.AcsURL)
-	if invalid, ok := errors.AsType[*saml.InvalidResponseError](err); ok {
-		err = invalid.PrivateErr // the outer error names no cause
-	}
+	assertion, err := l.verify(r.Context(), document, requestID(attempt))
 	if err != nil {
-		return core.Grant{}, refuse(err)
+		return core.Grant{}, err
 	}
 
 	name := assertion.Subject.NameID
@@ -125,4 +129,30 @@ func (l *SAML) finish(w http.ResponseWriter, r *http.Request) (core.Grant, error
 	}
 	s.endAttempt(w, issuer)
 	return nethttp.IssueWithCookie(w, r, s.cfg.Auth, core.Login{Subject: subject, Expires: expires})
+}
+
+// verify returns the assertion in document, if it answers the given request.
+func (l *SAML) verify(ctx context.Context, document []byte, request string) (*saml.Assertion, error) {
+	parse := func(idp *saml.EntityDescriptor) (*saml.Assertion, error) {
+		// ParseResponse would also take artifacts, and call out to resolve them.
+		return l.serviceProvider(idp).ParseXMLResponse(document, []string{request}, l.callback)
+	}
+	idp, err := l.metadata.current(ctx)
+	if err != nil {
+		return nil, err
+	}
+	assertion, err := parse(idp)
+	// The provider may have changed its certificate without announcing the new one.
+	if errors.Is(err, saml.ErrInvalidSignature) {
+		if latest, fetchErr := l.metadata.latest(ctx); fetchErr == nil && latest != idp {
+			assertion, err = parse(latest)
+		}
+	}
+	if invalid, ok := errors.AsType[*saml.InvalidResponseError](err); ok {
+		err = invalid.PrivateErr // the outer error names no cause
+	}
+	if err != nil {
+		return nil, refuse(err)
+	}
+	return assertion, nil
 }

@@ -2,7 +2,7 @@
 //
 // Copy the file for your protocol together with server.go, respond.go, once.go
 // and outbound.go. OIDC and SAML also need attempt.go, OIDC and CIBA provider.go,
-// and CIBA backchannel.go.
+// OAuth oauth_config.go, SAML metadata.go, and CIBA backchannel.go and poll.go.
 package login
 
 import (
