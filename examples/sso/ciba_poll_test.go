@@ -19,8 +19,11 @@ func (r *rig) ownCIBA(t *testing.T, n int) *cibaLogin {
 	return r.ciba(t, r.terminal(t, t.Name(), login.TerminalScope), t.Name(), "approve", n)
 }
 
+// pollFault makes what a poll gets in place of the provider's answer.
+type pollFault func() (*http.Response, error)
+
 // failPolls answers the first n polls in the provider's place.
-func (r *rig) failPolls(n int32, fail func() (*http.Response, error)) {
+func (r *rig) failPolls(n int32, fail pollFault) {
 	var polls atomic.Int32
 	r.intercept("/token", func(req *http.Request) (*http.Response, error) {
 		if polls.Add(1) <= n {
@@ -30,7 +33,7 @@ func (r *rig) failPolls(n int32, fail func() (*http.Response, error)) {
 	})
 }
 
-func answering(status int, retryAfter, body string) func() (*http.Response, error) {
+func answering(status int, retryAfter, body string) pollFault {
 	return func() (*http.Response, error) { return gatewayAnswer(status, retryAfter, body), nil }
 }
 
@@ -62,7 +65,7 @@ func TestCIBAWaitsForALongPoll(t *testing.T) {
 func TestCIBAOutlastsAFailedPoll(t *testing.T) {
 	r := newRig(t)
 	for name, test := range map[string]struct {
-		fail  func() (*http.Response, error)
+		fail  pollFault
 		pause int // after the failure
 		next  int // after the following poll, which is pending
 	}{
