@@ -1,9 +1,7 @@
 package core
 
 import (
-	"bytes"
 	"encoding/base32"
-	"image/png"
 	"net/url"
 	"strings"
 	"time"
@@ -12,12 +10,13 @@ import (
 	"github.com/pquerna/otp"
 	"github.com/pquerna/otp/hotp"
 	"github.com/pquerna/otp/totp"
+
+	"github.com/otjwt/otjwt/core/internal/qrcode"
 )
 
 const (
 	authenticatorBytes   = 20
 	authenticatorSeconds = 30
-	qrPixels             = 256
 )
 
 // enroll gives an account a new authenticator secret and makes a device key
@@ -37,23 +36,13 @@ func (a *Auth) enroll(account *AccountRecord, label string) (Enrollment, KeyReco
 	if err != nil {
 		return Enrollment{}, KeyRecord{}, err
 	}
-	qr, err := qrCode(uri)
+	qr, err := qrcode.PNG(uri.URL())
 	if err != nil {
 		return Enrollment{}, KeyRecord{}, err
 	}
 	account.SealedAuthenticator, account.AuthenticatorStep = a.ring.seal(secret, account.binding()), 0
 	record, key := a.newKey(KeyRecord{Subject: account.Subject, Kind: KeyDevice, Label: label})
 	return Enrollment{Subject: account.Subject, Key: key, OTPAuth: uri.URL(), QRCode: qr}, record, nil
-}
-
-func qrCode(uri *otp.Key) ([]byte, error) {
-	picture, err := uri.Image(qrPixels, qrPixels)
-	if err != nil {
-		return nil, err
-	}
-	var out bytes.Buffer
-	err = png.Encode(&out, picture)
-	return out.Bytes(), err
 }
 
 // matchCode returns the time step of an authenticator code, if it is within one

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -40,7 +41,6 @@ func (c *call) addDevice(ctx context.Context) (Response, error) {
 		if err == nil && !sameSecret(current, authenticator) {
 			return badCredentials("the authenticator was reset while its code was being checked")
 		}
-		e.Account.Active = true
 		return err
 	})
 	if err != nil {
@@ -100,11 +100,26 @@ func (c *call) checkLive(ctx context.Context) error {
 	return c.admit(ctx, ModeRequest, &Policy{RequireCoveredBody: true}, wire.MaxMessageSize)
 }
 
+// checkPerson is checkLive for an endpoint that takes a password. A machine may
+// share an account's subject, but must not test or change its password.
+func (c *call) checkPerson(ctx context.Context) error {
+	if err := c.checkLive(ctx); err != nil {
+		return err
+	}
+	if c.known.keyKind == KeyService {
+		return refuse(CodeInsufficientScope, "a service key cannot manage an account: log in as its owner")
+	}
+	return nil
+}
+
 func (c *call) listKeys(ctx context.Context) (Response, error) {
 	if err := c.checkLive(ctx); err != nil {
 		return Response{}, err
 	}
 	keys, err := c.Keys(ctx, c.known.subject)
+	if c.known.keyKind == KeyService {
+		keys = slices.DeleteFunc(keys, func(k KeyInfo) bool { return k.Kind != KeyService })
+	}
 	for i := range keys {
 		keys[i].Current = keys[i].ID == c.known.keyID
 	}
@@ -128,7 +143,7 @@ func (c *call) confirmPassword(ctx context.Context, typed string) (func(*edit) e
 }
 
 func (c *call) revoke(ctx context.Context) (Response, error) {
-	if err := c.checkLive(ctx); err != nil {
+	if err := c.checkPerson(ctx); err != nil {
 		return Response{}, err
 	}
 	in, err := decode[wire.RevokeRequest](c)
@@ -150,7 +165,7 @@ func (c *call) revoke(ctx context.Context) (Response, error) {
 }
 
 func (c *call) changePassword(ctx context.Context) (Response, error) {
-	if err := c.checkLive(ctx); err != nil {
+	if err := c.checkPerson(ctx); err != nil {
 		return Response{}, err
 	}
 	in, err := decode[wire.PasswordRequest](c)

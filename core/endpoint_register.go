@@ -44,7 +44,7 @@ func (c *call) register(ctx context.Context) (Response, error) {
 		return Response{}, err
 	}
 	err = c.update(ctx, account.Subject, func(e *edit) error {
-		if again && (e.checkPasswordCurrent(account.PasswordHash) != nil || e.Account.Active) {
+		if again && (e.checkPasswordCurrent(account.PasswordHash) != nil || !e.mayRegisterAgain()) {
 			return usernameTaken()
 		}
 		e.Keys = append(slices.DeleteFunc(e.Keys, func(k KeyRecord) bool { return k.Kind == KeyDevice }), key)
@@ -84,6 +84,26 @@ func (c *call) accountToRegister(ctx context.Context, username, password string)
 		err = usernameTaken()
 	}
 	return account, true, err
+}
+
+// closeRegistration keeps the password alone from replacing an account's device
+// keys, once they have been used, added to or revoked.
+func (e *edit) closeRegistration() {
+	if e.Account != nil {
+		e.Account.Active = true
+	}
+}
+
+// mayRegisterAgain also counts the device keys, since a server of an earlier
+// release adds and revokes them without setting Active.
+func (e *edit) mayRegisterAgain() bool {
+	devices := 0
+	for _, key := range e.Keys {
+		if key.Kind == KeyDevice {
+			devices++
+		}
+	}
+	return !e.Account.Active && devices == 1
 }
 
 func keyResponse(key Key) wire.KeyResponse {

@@ -73,6 +73,9 @@ func (a *Auth) addKey(ctx context.Context, record KeyRecord, confirm func(*edit)
 		if most := a.cfg.Limits.KeysPerSubject; len(e.listKeys(e.now)) >= most {
 			return refuse(CodeTooManyKeys, fmt.Sprintf("the subject has %d keys already; revoke one first", most))
 		}
+		if record.Kind == KeyDevice {
+			e.closeRegistration()
+		}
 		e.Keys = append(e.Keys, record)
 		e.note(EventKeyAdded, record.ID)
 		return nil
@@ -135,6 +138,9 @@ func (a *Auth) revokeKey(ctx context.Context, subject, keyID string, confirm fun
 			successor, _ := e.successor(keyID)
 			for _, id := range []string{keyID, key.Replaces, successor.ID} {
 				e.deleteKey(id)
+			}
+			if key.Kind == KeyDevice {
+				e.closeRegistration()
 			}
 			e.note(EventKeyRevoked, keyID)
 		}

@@ -101,9 +101,7 @@ func (a *Auth) openSession(ctx context.Context, session SessionRecord, key KeyRe
 		if err := confirm(e); err != nil {
 			return err
 		}
-		if e.Account != nil {
-			e.Account.Active = true
-		}
+		e.closeRegistration()
 		e.addSession(session, key.Kind, a.cfg.Limits.SessionsPerKey)
 		return nil
 	})

@@ -76,7 +76,8 @@ type AccountRecord struct {
 	SealedAuthenticator []byte
 	// AuthenticatorStep is the latest time step whose code has been used.
 	AuthenticatorStep int64
-	// Active is set by the first login; the account cannot be registered again.
+	// Active is set by the first login, or change of device keys or password.
+	// The account then cannot be registered again.
 	Active  bool
 	Created time.Time
 }
