@@ -22,7 +22,8 @@ type Config struct {
 	// Secrets are the master secrets. See [NewSecrets].
 	Secrets Secrets
 	// Origins are the public origins that clients call, such as
-	// "https://api.example.com"; at most 16. No request header adds to them.
+	// "https://api.example.com"; at most 16, without wildcards. No request
+	// header adds to them.
 	Origins []string
 
 	// Accounts turns on /register, /keys, /keys/revoke and /password.
@@ -143,6 +144,9 @@ var plainPath = regexp.MustCompile(`^(/[\w~-][\w.~-]*)*$`)
 
 // settle fills in the defaults and puts what people type in canonical form.
 func (c *Config) settle(m *mistakes) {
+	if c.Logger == nil {
+		c.Logger = slog.Default()
+	}
 	c.settleOrigins(m)
 	if c.Mode == "" {
 		c.Mode = ModeRequest
@@ -170,9 +174,6 @@ func (c *Config) settle(m *mistakes) {
 		}
 	}
 	c.Limits.settle(m)
-	if c.Logger == nil {
-		c.Logger = slog.Default()
-	}
 	if c.Now == nil {
 		c.Now = time.Now
 	}
@@ -182,12 +183,25 @@ func (c *Config) settleOrigins(m *mistakes) {
 	if len(c.Origins) == 0 || len(c.Origins) > maxOrigins {
 		m.addf(`Origins must list 1 to %d origins that clients call, such as "https://api.example.com"`, maxOrigins)
 	}
-	var origins []string
+	const noWildcards = "wildcards do not work, because a token is signed for one exact origin: list each origin that clients call"
+	var origins, wildcards []string
 	for _, text := range c.Origins {
-		if origin, err := wire.ParseOrigin(text, c.AllowInsecureHTTP); err != nil {
+		switch origin, err := wire.ParseOrigin(text, c.AllowInsecureHTTP); {
+		case err != nil && strings.Contains(text, "*"):
+			m.addf("Origins: %w; %s", err, noWildcards)
+		case err != nil:
 			m.addf("Origins: %w", err)
-		} else if !slices.Contains(origins, origin) {
+		case strings.Contains(origin, "*"):
+			wildcards = append(wildcards, origin)
+		case !slices.Contains(origins, origin):
 			origins = append(origins, origin)
+		}
+	}
+	for _, wildcard := range wildcards {
+		if len(origins) == 0 {
+			m.addf("Origins has %q: %s", wildcard, noWildcards)
+		} else { // the others work, so this must not stop a server from starting
+			c.Logger.Warn("otjwt: an entry of Config.Origins is ignored: "+noWildcards, "origin", wildcard)
 		}
 	}
 	c.Origins = origins

@@ -14,7 +14,7 @@ func (c *call) login(ctx context.Context) (Response, error) {
 		// Only failures meet the address limit. Otherwise a neighbour behind the
 		// same address could lock a login without having its device.
 		if limited := c.addressRate("failed logins").take(ctx); limited != nil {
-			return Response{}, limited
+			return Response{}, asRefusal(limited).also(asRefusal(err).cause)
 		}
 	}
 	return response, err
@@ -106,7 +106,9 @@ func (c *call) checkLoginProof(ctx context.Context, in wire.LoginRequest) (key K
 		}
 		return key, secret, err
 	}
-	return key, nil, badCredentials("the proof does not match: the key or the origin differs")
+	// Only the log says so: the client is not told that the key exists.
+	return key, nil, badCredentials("the key is known but its proof does not match, most likely because the client signed for another origin: " +
+		"compare Config.Origins with the scheme, host and port that the client calls (localhost is not 127.0.0.1, and a proxy has its own port)")
 }
 
 // checkPassword tries one password for a caller who has proved key. It returns

@@ -91,6 +91,9 @@ func (e *Error) because(cause error) *Error {
 	return e
 }
 
+// also adds a second cause.
+func (e *Error) also(cause error) *Error { return e.because(errors.Join(e.cause, cause)) }
+
 // asRefusal fails closed: whatever is not a deliberate refusal is a 503, never
 // a pass and never a 401 that would log a user out.
 func asRefusal(err error) *Error {
