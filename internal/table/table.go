@@ -9,6 +9,7 @@ package table
 import (
 	"cmp"
 	"hash/maphash"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -19,8 +20,11 @@ import (
 // Entry is a pointer to a value that knows its expiry, in Unix ms.
 type Entry interface{ Expiry() int64 }
 
-// Table is safe for concurrent use. When it is full, the entries nearest to
-// their expiry make room.
+// Weighted is an Entry that says how much it matters, if its expiry does not.
+type Weighted interface{ Weight() int }
+
+// Table is safe for concurrent use. When it is full, the entries of least weight
+// make room, and of those the ones nearest to their expiry.
 type Table[E Entry] struct {
 	seed       maphash.Seed
 	shardLimit int
@@ -65,6 +69,16 @@ func (t *Table[E]) Get(key string, now int64) (entry E, live bool) {
 // one is live. No other write to key, and no sweep,
 // runs in between. The table keeps key, so it must not alias reused memory.
 func (t *Table[E]) Update(key string, now int64, change func(entry E, live bool) E) {
+	t.update(key, now, true, change)
+}
+
+// UpdateIfRoom is Update for entries that must not be lost. If key is new and
+// the table is full, it does not call change. Only Sweep makes room.
+func (t *Table[E]) UpdateIfRoom(key string, now int64, change func(entry E, live bool) E) {
+	t.update(key, now, false, change)
+}
+
+func (t *Table[E]) update(key string, now int64, evict bool, change func(entry E, live bool) E) {
 	s := t.shardOf(key)
 	s.writing.Lock()
 	defer s.writing.Unlock()
@@ -74,6 +88,9 @@ func (t *Table[E]) Update(key string, now int64, change func(entry E, live bool)
 	if present && !live {
 		t.removed(entry)
 	} else if !present && s.cache.Load().ItemCount() >= t.shardLimit {
+		if !evict {
+			return
+		}
 		// Freeing a quarter at once keeps a flood of new keys cheap per key.
 		t.clean(s, now, t.shardLimit*3/4)
 	}
@@ -83,12 +100,15 @@ func (t *Table[E]) Update(key string, now int64, change func(entry E, live bool)
 }
 
 // Delete removes key.
-func (t *Table[E]) Delete(key string) {
+func (t *Table[E]) Delete(key string) { t.DeleteExpired(key, math.MaxInt64) }
+
+// DeleteExpired removes key unless it is live.
+func (t *Table[E]) DeleteExpired(key string, now int64) {
 	s := t.shardOf(key)
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	c := s.cache.Load()
-	if object, found := c.Get(key); found {
+	if object, found := c.Get(key); found && object.(E).Expiry() <= now {
 		c.Delete(key)
 		t.removed(object.(E))
 	}
@@ -116,6 +136,13 @@ type row struct {
 	expiry int64
 }
 
+func (r row) weight() int {
+	if entry, ok := r.item.Object.(Weighted); ok {
+		return entry.Weight()
+	}
+	return 0
+}
+
 func (t *Table[E]) clean(s *shard, now int64, keep int) []row {
 	var rows []row
 	for key, item := range s.cache.Load().Items() {
@@ -126,7 +153,9 @@ func (t *Table[E]) clean(s *shard, now int64, keep int) []row {
 		}
 	}
 	if len(rows) > keep {
-		slices.SortFunc(rows, func(a, b row) int { return cmp.Compare(b.expiry, a.expiry) })
+		slices.SortFunc(rows, func(a, b row) int {
+			return cmp.Or(cmp.Compare(b.weight(), a.weight()), cmp.Compare(b.expiry, a.expiry))
+		})
 		for _, r := range rows[keep:] {
 			t.removed(r.item.Object.(E))
 		}
