@@ -6,7 +6,10 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"time"
 	"unicode/utf8"
+
+	"github.com/otjwt/otjwt/core/internal/guard"
 )
 
 // Access is the question put to Config.Authorize, and its answer. Scopes and
@@ -70,32 +73,44 @@ func (a *Auth) authorize(ctx context.Context, session SessionRecord, key KeyReco
 	if len(key.Claims) > 0 {
 		access.Claims = slices.Clone(key.Claims)
 	}
-	var p permit
-	err := a.ask(ctx, "Authorize", func(ctx context.Context) (err error) {
-		if err = a.cfg.Authorize(ctx, &access); err == nil {
-			p, err = newPermit(access.Scopes, access.Claims)
+	p, err := guard.Call(ctx, a.hooks.authorize, session.Subject, func(ctx context.Context) (permit, error) {
+		if err := a.cfg.Authorize(ctx, &access); err != nil {
+			return permit{}, err
 		}
-		return err
+		return newPermit(access.Scopes, access.Claims)
 	})
-	return p, err
+	return p, verdict(err)
 }
 
 func (a *Auth) authorizeRegistration(ctx context.Context, account AccountRecord) error {
 	if a.cfg.AuthorizeRegistration == nil {
 		return nil
 	}
-	err := a.ask(ctx, "AuthorizeRegistration", func(ctx context.Context) error {
-		return a.cfg.AuthorizeRegistration(ctx, account.clone().public())
-	})
+	asked := account.clone().public()
+	err := verdict(a.hooks.registration.Do(ctx, network(addrFrom(ctx)), func(ctx context.Context) error {
+		return a.cfg.AuthorizeRegistration(ctx, asked)
+	}))
 	if errors.Is(err, ErrDenied) {
 		return refuse(CodeRegistrationDenied, "the application does not accept this registration")
 	}
 	return err
 }
 
-// ask calls a hook of the application, and returns nil, ErrDenied or a 503.
-func (a *Auth) ask(ctx context.Context, name string, hook func(context.Context) error) error {
-	switch err := (limit{"Config." + name, a.cfg.Limits.Timeout}).do(ctx, hook); {
+// hookGates keep each hook's failures apart from the others'.
+type hookGates struct{ authorize, registration, events, refusals *guard.Gate }
+
+func newHookGates(timeout time.Duration) hookGates {
+	return hookGates{
+		authorize:    guard.New("Config.Authorize", timeout),
+		registration: guard.New("Config.AuthorizeRegistration", timeout),
+		events:       guard.New("Config.OnEvent", timeout),
+		refusals:     guard.New("Config.OnEvent", timeout),
+	}
+}
+
+// verdict turns a hook's answer into nil, ErrDenied or a 503.
+func verdict(err error) error {
+	switch {
 	case err == nil:
 		return nil
 	case errors.Is(err, ErrDenied):

@@ -67,7 +67,7 @@ func (a *Auth) ResetPassword(ctx context.Context, subject, password string) erro
 
 // setPassword ends all sessions but keep, if confirm agrees.
 func (a *Auth) setPassword(ctx context.Context, subject, password, keep string, confirm func(*edit) error) error {
-	hash, err := a.passwords.hash(ctx, keyHolders, password)
+	hash, err := a.passwords.hash(ctx, keyHolder(ctx, subject), password)
 	if err != nil {
 		return err
 	}

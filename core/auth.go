@@ -2,16 +2,11 @@ package core
 
 import (
 	"context"
-	"time"
 
 	"github.com/otjwt/otjwt/core/internal/budget"
+	"github.com/otjwt/otjwt/core/internal/share"
 	"github.com/otjwt/otjwt/internal/setup"
 	"github.com/otjwt/otjwt/internal/table"
-)
-
-const (
-	sweepEvery   = time.Minute
-	sweepTimeout = 30 * time.Second
 )
 
 // Auth issues, verifies and renews tokens. It is safe for concurrent use.
@@ -27,6 +22,11 @@ type Auth struct {
 	// strangerMemory is for the bodies of unsigned calls, which must not
 	// starve those of signed ones.
 	strangerMemory *budget.Budget
+
+	cacheBudget *share.Budget
+	hooks       hookGates
+	unfinished  subjectSet // subjects with a session that is half ended
+	chores      []chore
 
 	stop    context.CancelFunc
 	stopped chan struct{}
@@ -58,7 +58,6 @@ func New(cfg Config) (*Auth, error) {
 		ring:           ring,
 		store:          storeWithTimeout(cfg.Store, cfg.Limits.Timeout),
 		ledger:         ledgerWithTimeout(cfg.Ledger, cfg.Limits.Timeout),
-		cache:          table.New[*knownToken](cfg.Limits.CachedTokens, nil),
 		passwords:      newHasher(cfg.Limits),
 		proxies:        proxies,
 		bodyMemory:     budget.New(cfg.Limits.BodyMemory),
@@ -67,6 +66,8 @@ func New(cfg Config) (*Auth, error) {
 		stopped:        make(chan struct{}),
 	}
 	a.tellAdapters()
+	a.cache, a.cacheBudget = newCache(cfg.Limits.CachedTokens)
+	a.hooks, a.chores = newHookGates(cfg.Limits.Timeout), a.newChores()
 	go a.sweepUntilDone(ctx)
 	return a, nil
 }
@@ -89,34 +90,9 @@ func (a *Auth) tellAdapters() {
 // Origins returns Config.Origins in canonical form.
 func (a *Auth) Origins() []string { return append([]string(nil), a.cfg.Origins...) }
 
-// Close stops the Auth's goroutine and waits for it. It may be called twice.
+// Close stops the Auth's goroutine and waits for it, but no longer than
+// Limits.Timeout for a sweep that ignores its context. It may be called twice.
 func (a *Auth) Close() {
 	a.stop()
 	<-a.stopped
-}
-
-func (a *Auth) sweepUntilDone(ctx context.Context) {
-	defer close(a.stopped)
-	ticker := time.NewTicker(sweepEvery)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			a.sweep(ctx)
-		}
-	}
-}
-
-func (a *Auth) sweep(ctx context.Context) {
-	now := a.cfg.Now()
-	a.cache.Sweep(now.UnixMilli(), nil)
-	bounded, cancel := context.WithTimeout(ctx, sweepTimeout)
-	defer cancel()
-	for _, err := range []error{a.ledger.Sweep(bounded, now), a.store.Sweep(bounded, now)} {
-		if err != nil && ctx.Err() == nil {
-			a.cfg.Logger.ErrorContext(ctx, "otjwt: sweep failed", "cause", err)
-		}
-	}
 }

@@ -34,7 +34,8 @@ type Config struct {
 	AuthorizeRegistration func(ctx context.Context, account Account) error
 	// Authorize is asked at every login, Issue and renewal. It may change the
 	// scopes and claims in access, or return [ErrDenied]. Any other error
-	// becomes a 503 and logs nobody out. Its context ends after Limits.Timeout.
+	// becomes a 503 and logs nobody out. So does a panic, or an answer later than
+	// Limits.Timeout, when its context ends. It runs on a goroutine of its own.
 	Authorize func(ctx context.Context, access *Access) error
 
 	// Store and Ledger default to memory. Close does not close them.
@@ -72,7 +73,9 @@ type Config struct {
 	// Logger gets the reason for each refusal. Default slog.Default().
 	Logger *slog.Logger
 	// OnEvent is told of logins, renewals, refusals and changes, for audit and
-	// metrics. It runs on the request's goroutine and should be quick.
+	// metrics. It runs on a goroutine of its own and should be quick: the request
+	// waits for it, up to Limits.Timeout. A panic or a timeout is logged, and
+	// changes neither what has happened nor the answer.
 	OnEvent func(ctx context.Context, event Event)
 	// Now replaces the clock, for tests.
 	Now func() time.Time

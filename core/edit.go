@@ -19,7 +19,7 @@ type edit struct {
 // update is the one way in which core writes the store. A session that change
 // ends is written to the store first and dropped from the ledger second, and
 // update succeeds only if both do. The session's row, marked as ended, outlives
-// a failure, so the subject's next update finishes the job.
+// a failure, so the subject's next update or the sweep finishes the job.
 func (a *Auth) update(ctx context.Context, subject string, change func(*edit) error) error {
 	if err := checkSubject(subject); err != nil {
 		return err
@@ -27,34 +27,37 @@ func (a *Auth) update(ctx context.Context, subject string, change func(*edit) er
 	var e edit
 	err := a.store.Update(ctx, subject, func(before Records) (Change, error) {
 		e = edit{Records: before.clone(), now: a.cfg.Now()}
-		e.apply(e.expired(e.now))
+		e.deleteExpired()
 		if err := change(&e); err != nil {
 			return Change{}, err
 		}
 		return difference(before, e.Records), nil
 	})
 	if err != nil {
+		if slices.ContainsFunc(e.Sessions, func(s SessionRecord) bool { return s.Ended }) {
+			a.unfinished.add(subject) // the change may have been committed all the same
+		}
 		return err
 	}
 	// A client that hangs up now must not leave its session half ended.
 	ctx = context.WithoutCancel(ctx)
+	events, err := a.finishEndings(ctx, subject, e.Sessions)
 	for _, event := range e.events {
 		event.Subject = subject
-		a.emit(ctx, event)
+		events = append(events, event)
 	}
-	var dropped []string
-	for _, session := range e.Sessions {
-		if session.Ended {
-			if err := a.ledger.Drop(ctx, session.ID); err != nil {
-				return err
-			}
-			dropped = append(dropped, session.ID)
-		}
-	}
-	if len(dropped) == 0 {
-		return nil
-	}
-	return a.store.Update(ctx, subject, func(Records) (Change, error) { return Change{DeleteSessions: dropped}, nil })
+	a.emit(ctx, events...)
+	return err
+}
+
+// deleteExpired leaves the sessions that are half ended, whose event is still due.
+func (e *edit) deleteExpired() {
+	change := e.expired(e.now)
+	change.DeleteSessions = slices.DeleteFunc(change.DeleteSessions, func(id string) bool {
+		session, _ := e.session(id)
+		return session.Ended
+	})
+	e.apply(change)
 }
 
 func difference(before, after Records) (c Change) {
@@ -95,7 +98,6 @@ func (e *edit) endSessions(match func(SessionRecord) bool) {
 		}
 		e.Sessions[i].Ended = true
 		e.Keys = slices.DeleteFunc(e.Keys, func(k KeyRecord) bool { return k.ID == session.KeyID && k.Kind == KeySession })
-		e.events = append(e.events, Event{Kind: EventSessionEnded, SessionID: session.ID, KeyID: session.KeyID})
 	}
 }
 

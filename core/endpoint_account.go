@@ -64,7 +64,7 @@ func (c *call) checkCodeAndPassword(ctx context.Context, username, code, passwor
 			if account, authenticator, err = c.spendCode(ctx, account.Subject, code); err != nil {
 				return err
 			}
-			return c.passwords.check(ctx, keyHolders, password, account.PasswordHash)
+			return c.passwords.check(ctx, keyHolder(ctx, account.Subject), password, account.PasswordHash)
 		})
 	})
 	return account, authenticator, err

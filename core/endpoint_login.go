@@ -100,7 +100,7 @@ func (c *call) checkLoginProof(ctx context.Context, in wire.LoginRequest) (key K
 			continue
 		}
 		c.prove(key.Subject, "", key.ID)
-		err := c.spendProof(ctx, key.ID, proof)
+		err := c.spendProof(ctx, proofOwner{subject: key.Subject, id: key.ID}, proof)
 		if errors.Is(err, ErrSpent) {
 			err = badCredentials("the proof has been used before")
 		}
@@ -130,7 +130,7 @@ func (c *call) checkPassword(ctx context.Context, key KeyRecord, typed string) (
 		attempts = c.guessRate("password attempts for this subject", key.Subject)
 	}
 	return account.PasswordHash, attempts.guard(ctx, func() error {
-		return c.passwords.check(ctx, keyHolders, password, account.PasswordHash)
+		return c.passwords.check(ctx, keyHolder(ctx, key.Subject), password, account.PasswordHash)
 	})
 }
 

@@ -69,7 +69,7 @@ func (c *call) accountToRegister(ctx context.Context, username, password string)
 	account, err = c.store.Account(ctx, username)
 	switch {
 	case errors.Is(err, ErrNotFound):
-		hash, err := c.passwords.hash(ctx, strangers, password)
+		hash, err := c.passwords.hash(ctx, stranger(ctx, username), password)
 		return AccountRecord{Subject: newID(), Username: username, PasswordHash: hash, Created: c.now}, false, err
 	case err != nil:
 		return account, false, err
@@ -78,7 +78,7 @@ func (c *call) accountToRegister(ctx context.Context, username, password string)
 	}
 	// This is a password check without a device, so its guesses are counted.
 	err = c.guessRate("registrations of this username", username).guard(ctx, func() error {
-		return c.passwords.check(ctx, strangers, password, account.PasswordHash)
+		return c.passwords.check(ctx, stranger(ctx, username), password, account.PasswordHash)
 	})
 	if err != nil && asRefusal(err).Code == CodeInvalidCredentials {
 		err = usernameTaken()

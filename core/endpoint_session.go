@@ -9,32 +9,6 @@ import (
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
-const (
-	// proofMargin covers the difference between the clocks of two servers.
-	proofMargin = time.Minute
-	// maxProofLead bounds how long a future-dated proof is remembered.
-	maxProofLead = 24 * time.Hour
-)
-
-// spendProof stands in for steps 6 to 9 where there is no live token. It
-// returns ErrSpent for the caller to put into words.
-func (c *call) spendProof(ctx context.Context, owner string, proof wire.Proof) error {
-	limits := &c.cfg.Limits
-	lead := min(proof.Time-c.now.UnixMilli(), maxProofLead.Milliseconds())
-	// One that is too old for every server needs no record. So old copies from a
-	// log cannot fill their owner's set.
-	if ttl := lead + (limits.MaxAge + proofMargin).Milliseconds(); ttl > 0 {
-		err := c.ledger.SpendProof(ctx, c.now, owner, wire.Encode(proof.Signature[:idBytes]), time.Duration(ttl)*time.Millisecond)
-		if errors.Is(err, ErrFull) {
-			return rateLimited("too many logins or renewals", limits.MaxAge).because(err)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return c.checkTime(proof.Factor, limits.MaxAge)
-}
-
 // checkSigned is steps 1 to 5 for an endpoint: uncached, and in request mode
 // whatever the session's.
 func (c *call) checkSigned(ctx context.Context) error {
@@ -56,7 +30,7 @@ func (c *call) checkMaybeExpired(ctx context.Context) error {
 	if err := c.checkSigned(ctx); err != nil {
 		return err
 	}
-	err := c.spendProof(ctx, c.known.ref.Session, c.token.Proof)
+	err := c.spendProof(ctx, proofOwner{subject: c.known.subject, id: c.known.ref.Session, session: true}, c.token.Proof)
 	if errors.Is(err, ErrSpent) {
 		return tokenReplayed()
 	}

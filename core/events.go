@@ -1,10 +1,13 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"net/netip"
 	"strings"
+
+	"github.com/otjwt/otjwt/core/internal/guard"
 )
 
 // EventKind says what happened. Later releases may add kinds.
@@ -15,7 +18,7 @@ const (
 	EventRegistered      EventKind = "registered"
 	EventLogin           EventKind = "login" // Issue too
 	EventRenewal         EventKind = "renewal"
-	EventSessionEnded    EventKind = "session_ended" // for any reason but age
+	EventSessionEnded    EventKind = "session_ended" // for any reason but age, once it has stopped working
 	EventRefusal         EventKind = "refusal"
 	EventKeyAdded        EventKind = "key_added"
 	EventKeyRotated      EventKind = "key_rotated"
@@ -41,14 +44,43 @@ type Event struct {
 // addrKey carries the client's address from an endpoint to its events.
 type addrKey struct{}
 
-func (a *Auth) emit(ctx context.Context, e Event) {
-	if a.cfg.OnEvent == nil {
+func addrFrom(ctx context.Context) netip.Addr {
+	addr, _ := ctx.Value(addrKey{}).(netip.Addr)
+	return addr
+}
+
+// emit hands over the events of one change, in order, and waits for OnEvent up to
+// Limits.Timeout. What they tell of has happened, so a failure is only logged.
+func (a *Auth) emit(ctx context.Context, events ...Event) {
+	if a.cfg.OnEvent == nil || len(events) == 0 {
 		return
 	}
-	if !e.Addr.IsValid() {
-		e.Addr, _ = ctx.Value(addrKey{}).(netip.Addr)
+	const failed = "otjwt: Config.OnEvent failed"
+	told := make([]Event, len(events))
+	for i, e := range events {
+		e.Subject, e.KeyID, e.Addr = strings.Clone(e.Subject), strings.Clone(e.KeyID), cmp.Or(e.Addr, addrFrom(ctx))
+		told[i] = e
 	}
-	a.cfg.OnEvent(ctx, e)
+	gate, owner := a.hooks.events, told[0].Subject
+	if told[0].Kind == EventRefusal { // anyone can cause these, and must not crowd out the rest
+		gate, owner = a.hooks.refusals, network(told[0].Addr)
+	}
+	err := gate.Tell(ctx, owner, func(ctx context.Context) {
+		for _, e := range told {
+			if err := guard.Recover(func() error { a.cfg.OnEvent(ctx, e); return nil }); err != nil {
+				a.logFailure(ctx, failed, err)
+			}
+		}
+	})
+	if err != nil {
+		a.logFailure(ctx, failed, err)
+	}
+}
+
+// logFailure may run on a goroutine of ours, where a Logger's panic would end
+// the process.
+func (a *Auth) logFailure(ctx context.Context, message string, cause error) {
+	_ = guard.Recover(func() error { a.cfg.Logger.ErrorContext(ctx, message, "cause", cause); return nil })
 }
 
 // report turns a request's failure into its refusal, log record and event.

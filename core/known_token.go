@@ -3,8 +3,11 @@ package core
 import (
 	"context"
 	"errors"
+	"math"
 	"time"
 
+	"github.com/otjwt/otjwt/core/internal/share"
+	"github.com/otjwt/otjwt/internal/table"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -22,7 +25,8 @@ type knownToken struct {
 	mode        Mode
 	ref         TokenRef
 	cookie      string
-	foreign     bool // iss or aud is not this server's
+	foreign     bool          // iss or aud is not this server's
+	account     share.Account // in the cache's budget
 	// unsigned is the cache's key. It shares the memory of JWT⁰, not the request's.
 	unsigned string
 	subject  string
@@ -84,16 +88,47 @@ func (a *Auth) liveSession(ctx context.Context, now time.Time, id string) (Sessi
 	case session.Ended:
 		// Ending it failed half-way. Nobody is told that it has ended while
 		// another server may still accept it.
-		if err = a.ledger.Drop(ctx, id); err == nil {
+		var events []Event
+		if events, err = a.finishEndings(context.WithoutCancel(ctx), session.Subject, []SessionRecord{session}); err == nil {
 			err = sessionEnded()
 		}
+		a.emit(ctx, events...)
 	case session.expired(now) || key.ID == "" || key.expired(now):
 		err = sessionEnded()
 	}
 	return session, key, err
 }
 
+const (
+	// What a knownToken takes besides its text, and for each origin.
+	knownTokenBytes = 512
+	signerBytes     = 64
+	// A token is charged at least leastCachedBytes, so that a subject's share of
+	// the bytes is also a share of the places. The budget has twice that for each.
+	leastCachedBytes = 1 << 10
+)
+
+func (k *knownToken) bytes() int {
+	// The claims are in JWT⁰, and some of them are decoded as well.
+	return max(knownTokenBytes+signerBytes*len(k.signers)+len(k.unsigned)*9/8+len(k.subject)+len(k.scope), leastCachedBytes)
+}
+
+func newCache(tokens int) (*table.Table[*knownToken], *share.Budget) {
+	budget := share.NewBudget(2*leastCachedBytes*int64(min(tokens, math.MaxInt32)), tokens)
+	return table.New(tokens, func(k *knownToken) { budget.Add(k.account, -k.bytes()) }), budget
+}
+
+// remember passes over a subject that has its share of the cache. Its further
+// tokens are read from the store each time.
 func (a *Auth) remember(now time.Time, k *knownToken) {
+	if k.account = a.cacheBudget.Account(k.subject); a.cacheBudget.Exceeded(k.account) {
+		return
+	}
 	k.live = shortcut(a.ledger, now, k.ref)
-	a.cache.Update(k.unsigned, now.UnixMilli(), func(*knownToken, bool) *knownToken { return k })
+	a.cache.Update(k.unsigned, now.UnixMilli(), func(_ *knownToken, live bool) *knownToken {
+		if !live { // else it replaces its twin
+			a.cacheBudget.Add(k.account, k.bytes())
+		}
+		return k
+	})
 }

@@ -12,7 +12,8 @@ var (
 	ErrNotLive = errors.New("otjwt: the token is not in the ledger")
 	// ErrSpent says that the counter or proof has been used before.
 	ErrSpent = errors.New("otjwt: already spent")
-	// ErrFull says that an owner already has MaxProofs proofs on record.
+	// ErrFull says that an owner already has MaxProofs proofs on record, or that
+	// the ledger has no room for another.
 	ErrFull = errors.New("otjwt: too many proofs on record")
 )
 
@@ -54,7 +55,7 @@ type Ledger interface {
 	// SpendProof records a login proof or a token sent to /renew or /logout for
 	// ttl, apart from the sessions' entries. It fails with ErrSpent if owner
 	// already has that proof (never because of its own retry), else with
-	// ErrFull if owner has MaxProofs of them.
+	// ErrFull if owner has MaxProofs of them or the ledger is full.
 	SpendProof(ctx context.Context, now time.Time, owner, proof string, ttl time.Duration) error
 	// Count adds delta to a rate counter and returns its value and the time
 	// until it resets. A counter starts at 0, never goes below 0, and resets

@@ -1,63 +1,87 @@
 package core
 
 import (
+	"cmp"
 	"context"
-	"maps"
 	"strings"
 	"sync/atomic"
 	"time"
 
+	"github.com/otjwt/otjwt/core/internal/share"
 	"github.com/otjwt/otjwt/internal/table"
 )
 
 const (
 	defaultLedgerSessions = 1 << 21
-	// Once all entries together pass crowdedBytes, each is held to
-	// crowdedEntryBytes, so that many sessions at their cap cannot add up.
-	crowdedBytes      = 512 << 20
-	crowdedEntryBytes = 1 << 10
+	// However few sessions a ledger is made for, it has more proof sets and rate
+	// counters than one subject or address can cause.
+	leastLedgerRecords = 1 << 18
+	// Each entry has ownEntryBytes. All that it takes beyond them comes out of its
+	// subject's share of sharedEntryBytes.
+	ownEntryBytes    = 1 << 10
+	sharedEntryBytes = 512 << 20
 )
 
 type memoryLedger struct {
 	sessions *table.Table[*ledgerEntry]
 	proofs   *table.Table[*proofSet]
 	counters *table.Table[*rateCounter]
-	// bytes only grows between sweeps, which count it afresh.
-	bytes atomic.Int64
+	budget   *share.Budget
+	// proofBytes is what all sets take, and lastingRoom how many more may be lasting.
+	proofBytes, lastingRoom atomic.Int64
 }
 
 // NewMemoryLedger returns the default [Ledger], which serves one process. It
-// holds maxSessions sessions (0 means 2,097,152) and as many rate counters;
-// past that, those nearest to their expiry go, and their clients renew.
+// holds maxSessions sessions (0 means 2,097,152); past that, those nearest to
+// their expiry go, and their clients renew. It holds as many rate counters and
+// sets of proofs, but at least 262,144 of each.
 func NewMemoryLedger(maxSessions int) Ledger {
 	if maxSessions <= 0 {
 		maxSessions = defaultLedgerSessions
 	}
-	return &memoryLedger{
-		sessions: table.New(maxSessions, (*ledgerEntry).close),
-		proofs:   table.New[*proofSet](maxSessions, nil),
-		counters: table.New[*rateCounter](maxSessions, nil),
+	records := max(maxSessions, leastLedgerRecords)
+	l := &memoryLedger{budget: share.NewBudget(sharedEntryBytes, maxSessions), counters: table.New[*rateCounter](records, nil)}
+	l.sessions = table.New(maxSessions, l.close)
+	l.proofs = table.New(records, l.closeProofs)
+	l.lastingRoom.Store(int64(records / 2))
+	return l
+}
+
+// settle brings the budget up to date with e, which the caller has locked.
+func (l *memoryLedger) settle(e *ledgerEntry) {
+	shared := max(e.bytes()-ownEntryBytes, 0)
+	l.budget.Add(e.account, shared-int(e.charged))
+	e.charged = int32(shared)
+}
+
+// grew holds e, which the caller has locked, to its cap and its subject's share.
+func (l *memoryLedger) grew(e *ledgerEntry) {
+	e.shrinkTo(MaxEntryBytes)
+	l.settle(e)
+	if e.charged > 0 && l.budget.Exceeded(e.account) {
+		e.shrinkTo(ownEntryBytes)
+		l.settle(e)
 	}
 }
 
-// grew accounts for n more bytes in e, which the caller has locked.
-func (l *memoryLedger) grew(e *ledgerEntry, n int) {
-	limit := MaxEntryBytes
-	if l.bytes.Add(int64(n)) > crowdedBytes {
-		limit = crowdedEntryBytes
-	}
-	e.shrinkTo(limit)
+// close is called when an entry leaves its table, for whatever reason.
+func (l *memoryLedger) close(e *ledgerEntry) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.drop(func(*liveToken) bool { return true })
+	l.settle(e)
 }
 
-func (l *memoryLedger) Admit(_ context.Context, now time.Time, ref TokenRef, ttl time.Duration) error {
+func (l *memoryLedger) Admit(ctx context.Context, now time.Time, ref TokenRef, ttl time.Duration) error {
+	account := l.budget.Account(cmp.Or(share.Subject(ctx), ref.Session))
 	l.sessions.Update(strings.Clone(ref.Session), now.UnixMilli(), func(e *ledgerEntry, live bool) *ledgerEntry {
 		if !live {
-			e = new(ledgerEntry)
+			e = &ledgerEntry{account: account}
 		}
 		e.mu.Lock()
 		defer e.mu.Unlock()
 		e.admit(strings.Clone(ref.Token), now.UnixMilli(), now.Add(ttl).UnixMilli())
-		l.grew(e, liveTokenBytes)
+		l.grew(e)
 		return e
 	})
 	return nil
@@ -86,8 +110,8 @@ func (l *memoryLedger) Spend(_ context.Context, now time.Time, ref TokenRef, str
 	defer e.mu.Unlock()
 	before := t.bytes()
 	err := t.spend(stream, counter)
-	if n := t.bytes() - before; n > 0 {
-		l.grew(e, n)
+	if t.bytes() > before {
+		l.grew(e)
 	}
 	return err
 }
@@ -122,6 +146,7 @@ func (l *memoryLedger) Strike(_ context.Context, now time.Time, ref TokenRef, li
 	defer e.mu.Unlock()
 	if t.strikes++; t.strikes >= limit {
 		e.drop(func(other *liveToken) bool { return other == t })
+		l.settle(e)
 	}
 	return nil
 }
@@ -131,42 +156,17 @@ func (l *memoryLedger) Drop(_ context.Context, session string) error {
 	return nil
 }
 
-// proofSet and rateCounter are only touched inside their table's Update.
-type proofSet struct {
-	until  map[string]int64
-	expiry int64
-}
-
-func (s *proofSet) Expiry() int64 { return s.expiry }
-
-func (l *memoryLedger) SpendProof(_ context.Context, now time.Time, owner, proof string, ttl time.Duration) (err error) {
-	ms := now.UnixMilli()
-	l.proofs.Update(strings.Clone(owner), ms, func(s *proofSet, live bool) *proofSet {
-		if !live {
-			s = &proofSet{until: map[string]int64{}}
-		}
-		maps.DeleteFunc(s.until, func(_ string, until int64) bool { return until <= ms })
-		switch _, spent := s.until[proof]; {
-		case spent:
-			err = ErrSpent
-		case len(s.until) >= MaxProofs:
-			err = ErrFull
-		default:
-			until := now.Add(ttl).UnixMilli()
-			s.until[strings.Clone(proof)] = until
-			s.expiry = max(s.expiry, until)
-		}
-		return s
-	})
-	return err
-}
-
+// rateCounter is only touched while its table's shard is locked.
 type rateCounter struct {
 	count  int
 	expiry int64
 }
 
 func (c *rateCounter) Expiry() int64 { return c.expiry }
+
+// Weight makes a flood of new names push out its own counters, and not one that
+// has run up against a limit.
+func (c *rateCounter) Weight() int { return c.count }
 
 func (l *memoryLedger) Count(_ context.Context, now time.Time, name string, delta int, window time.Duration) (count int, reset time.Duration, _ error) {
 	l.counters.Update(strings.Clone(name), now.UnixMilli(), func(c *rateCounter, live bool) *rateCounter {
@@ -182,15 +182,13 @@ func (l *memoryLedger) Count(_ context.Context, now time.Time, name string, delt
 
 func (l *memoryLedger) Sweep(_ context.Context, now time.Time) error {
 	ms := now.UnixMilli()
-	total := 0
 	l.sessions.Sweep(ms, func(e *ledgerEntry) {
 		e.mu.Lock()
 		defer e.mu.Unlock()
 		e.dropExpired(ms)
-		total += e.bytes()
+		l.settle(e)
 	})
-	l.bytes.Store(int64(total))
-	l.proofs.Sweep(ms, nil)
+	l.proofs.Sweep(ms, func(s *proofSet) { l.editProofs(s, func() { s.dropExpired(ms) }) })
 	l.counters.Sweep(ms, nil)
 	return nil
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+
+	"github.com/otjwt/otjwt/core/internal/share"
 )
 
 const (
@@ -21,6 +23,9 @@ type ledgerEntry struct {
 	expiry atomic.Int64
 	mu     sync.Mutex
 	tokens []*liveToken // oldest first
+	// charged is what the entry has taken from account, in the ledger's budget.
+	charged int32
+	account share.Account
 }
 
 // liveToken is one JWT⁰. The verifier's cache points straight at it, so that
@@ -80,13 +85,6 @@ func (e *ledgerEntry) drop(match func(*liveToken) bool) {
 
 func (e *ledgerEntry) dropExpired(now int64) {
 	e.drop(func(t *liveToken) bool { return t.until <= now })
-}
-
-// close is called when the entry leaves its table, for whatever reason.
-func (e *ledgerEntry) close() {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	e.drop(func(*liveToken) bool { return true })
 }
 
 func (e *ledgerEntry) bytes() (total int) {

@@ -12,6 +12,7 @@ import (
 const (
 	defaultStoreBytes = 2 << 30
 	rowBytes          = 512 // about what a row's fixed fields and index entries take
+	ownRowBytes       = 8 * rowBytes
 )
 
 var errStoreFull = errors.New("the memory store is full: raise the limit of NewMemoryStore, or use sqlstore")
@@ -30,7 +31,8 @@ type memoryStore struct {
 // NewMemoryStore returns the default [Store], which forgets everything when
 // the process ends. It refuses to grow past about maxBytes (0 means 2 GiB).
 // Accounts may take a quarter of that, so that a flood of registrations
-// leaves room for logins.
+// leaves room for logins. One subject's keys and sessions may take about half
+// of what the others have left.
 func NewMemoryStore(maxBytes int64) Store {
 	if maxBytes <= 0 {
 		maxBytes = defaultStoreBytes
@@ -94,7 +96,9 @@ func (s *memoryStore) Update(_ context.Context, subject string, decide func(Reco
 	next.apply(change)
 	oldTotal, oldAccount := storedBytes(old)
 	total, account := storedBytes(&next)
-	if total > oldTotal && s.bytes+total-oldTotal > s.maxBytes ||
+	// A subject leaves as much free as it takes, beyond its first few rows.
+	free := s.maxBytes - (s.bytes + total - oldTotal)
+	if total > oldTotal && free < max(total-account-ownRowBytes, 0) ||
 		account > oldAccount && s.accountBytes+account-oldAccount > s.maxBytes/4 {
 		return errStoreFull
 	}

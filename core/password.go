@@ -6,10 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"sync/atomic"
-	"time"
 
 	"golang.org/x/crypto/argon2"
+
+	"github.com/otjwt/otjwt/core/internal/fairqueue"
 )
 
 const (
@@ -19,52 +19,40 @@ const (
 	passwordHashBytes = 32
 	phcParameters     = "m=%d,t=%d,p=1"
 	phcPrefix         = "$argon2id$v=19$"
-
-	maxHashWait = 10 * time.Second
 )
 
-// queue is how many hashes may already be waiting or running for one more to join.
-type queue int32
+// keyHolder is a client that has proved a key or a code, as the queue sees it.
+func keyHolder(ctx context.Context, subject string) fairqueue.Client {
+	return fairqueue.Client{Network: network(addrFrom(ctx)), Subject: subject}
+}
 
-const (
-	// Anyone can register, so registrations must leave room for key holders.
-	strangers  queue = 32
-	keyHolders queue = 256
-)
-
-var errHasherBusy = errors.New("too many passwords are waiting to be hashed")
+// stranger is a client that registers. Its name cannot be taken for a subject.
+func stranger(ctx context.Context, username string) fairqueue.Client {
+	return fairqueue.Client{Network: network(addrFrom(ctx)), Subject: "\x00" + username, Stranger: true}
+}
 
 // hasher runs Argon2id on a fixed number of workers, which bounds its memory.
 type hasher struct {
 	kib, passes uint32
-	workers     chan struct{}
-	waiting     atomic.Int32
+	queue       *fairqueue.Queue
 }
 
 func newHasher(l Limits) *hasher {
-	return &hasher{kib: uint32(l.PasswordKiB), passes: uint32(l.PasswordPasses), workers: make(chan struct{}, l.PasswordWorkers)}
+	return &hasher{kib: uint32(l.PasswordKiB), passes: uint32(l.PasswordPasses), queue: fairqueue.New(l.PasswordWorkers)}
 }
 
-func (h *hasher) derive(ctx context.Context, q queue, password string, salt []byte, kib, passes uint32) ([]byte, error) {
-	defer h.waiting.Add(-1)
-	if h.waiting.Add(1) > int32(q) {
-		return nil, errHasherBusy
+func (h *hasher) derive(ctx context.Context, client fairqueue.Client, password string, salt []byte, kib, passes uint32) ([]byte, error) {
+	if err := h.queue.Acquire(ctx, client); err != nil {
+		return nil, fmt.Errorf("waiting to hash a password: %w", err)
 	}
-	select {
-	case h.workers <- struct{}{}:
-		defer func() { <-h.workers }()
-		return argon2.IDKey([]byte(password), salt, passes, kib, 1, passwordHashBytes), nil
-	case <-time.After(maxHashWait):
-		return nil, errHasherBusy
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
+	defer h.queue.Release()
+	return argon2.IDKey([]byte(password), salt, passes, kib, 1, passwordHashBytes), nil
 }
 
 // hash returns a PHC string for a normalized password.
-func (h *hasher) hash(ctx context.Context, q queue, password string) (string, error) {
+func (h *hasher) hash(ctx context.Context, client fairqueue.Client, password string) (string, error) {
 	salt := randomBytes(passwordSaltBytes)
-	sum, err := h.derive(ctx, q, password, salt, h.kib, h.passes)
+	sum, err := h.derive(ctx, client, password, salt, h.kib, h.passes)
 	if err != nil {
 		return "", err
 	}
@@ -73,7 +61,7 @@ func (h *hasher) hash(ctx context.Context, q queue, password string) (string, er
 }
 
 // check refuses a normalized password that phc was not made from.
-func (h *hasher) check(ctx context.Context, q queue, password, phc string) error {
+func (h *hasher) check(ctx context.Context, client fairqueue.Client, password, phc string) error {
 	rest, known := strings.CutPrefix(phc, phcPrefix)
 	parameters, rest, _ := strings.Cut(rest, "$")
 	saltText, sumText, _ := strings.Cut(rest, "$")
@@ -85,7 +73,7 @@ func (h *hasher) check(ctx context.Context, q queue, password, phc string) error
 		kib > maxPasswordKiB || passes < 1 || passes > maxPasswordPasses {
 		return errors.New("a stored password hash is damaged or in an unknown format")
 	}
-	got, err := h.derive(ctx, q, password, salt, kib, passes)
+	got, err := h.derive(ctx, client, password, salt, kib, passes)
 	if err == nil && !sameSecret(got, want) {
 		return badCredentials("the password is wrong")
 	}

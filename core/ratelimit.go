@@ -45,10 +45,18 @@ func (r rate) take(ctx context.Context) error {
 	return rateLimited("too many "+r.what, max(reset, time.Second))
 }
 
+func isRateLimited(err error) bool { return err != nil && asRefusal(err).Code == CodeRateLimited }
+
+// add counts without regard to the limit.
+func (r rate) add(ctx context.Context, delta int) (count int, err error) {
+	count, _, err = r.auth.ledger.Count(ctx, r.auth.cfg.Now(), r.name, delta, r.window)
+	return count, err
+}
+
 // giveBack uncounts an attempt that was no wrong guess. If the ledger fails,
 // the count stays too high, which is the safe side.
 func (r rate) giveBack(ctx context.Context) {
-	_, _, _ = r.auth.ledger.Count(context.WithoutCancel(ctx), r.auth.cfg.Now(), r.name, -1, r.window)
+	_, _ = r.add(context.WithoutCancel(ctx), -1)
 }
 
 // guard runs check as one attempt, which stays counted only if it was wrong.

@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/otjwt/otjwt/core/internal/cookie"
+	"github.com/otjwt/otjwt/core/internal/share"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -57,7 +59,8 @@ func (a *Auth) issue(ctx context.Context, login Login, cookieHash string) (Grant
 	if err = errors.Join(checkSubject(login.Subject), err); err != nil {
 		return Grant{}, err
 	}
-	key, secret := a.newKey(KeyRecord{Subject: login.Subject, Kind: KeySession, Scope: p.scope, Claims: p.claims, Expires: login.Expires})
+	// The subject may share memory with a request, which the records outlive.
+	key, secret := a.newKey(KeyRecord{Subject: strings.Clone(login.Subject), Kind: KeySession, Scope: p.scope, Claims: p.claims, Expires: login.Expires})
 	session := a.newSession(key, cookieHash)
 	if session.expired(session.Created) {
 		return Grant{}, invalid("Expires has passed, or is less than a second away")
@@ -127,7 +130,7 @@ func (a *Auth) newGrant(ctx context.Context, session SessionRecord, key KeyRecor
 	if err != nil {
 		return Grant{}, err
 	}
-	return token.grant, a.ledger.Admit(ctx, now, token.ref, token.expires.Sub(now)+ledgerGrace)
+	return token.grant, a.ledger.Admit(share.WithSubject(ctx, session.Subject), now, token.ref, token.expires.Sub(now)+ledgerGrace)
 }
 
 // EndSession ends a session on all servers. One that is unknown or already

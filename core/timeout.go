@@ -2,70 +2,108 @@ package core
 
 import (
 	"context"
-	"fmt"
+	"errors"
+	"reflect"
+	"strings"
+	"sync"
 	"time"
+
+	"github.com/otjwt/otjwt/core/internal/guard"
 )
 
-// limit gives one call to a store, a ledger or a hook its deadline and names the party
-// in its error.
-type limit struct {
-	party   string
-	timeout time.Duration
-}
-
-func (l limit) do(ctx context.Context, call func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(ctx, l.timeout)
-	defer cancel()
-	if err := call(ctx); err != nil {
-		return fmt.Errorf("%s: %w", l.party, err)
+// gateFor spares sqlstore and redisledger a goroutine for each call: they return
+// when their context ends. It goes by the type's package, because a wrapper that
+// embeds one of them would inherit a marker method but not the good behaviour.
+func gateFor(party string, t reflect.Type, timeout time.Duration) *guard.Gate {
+	if t.Kind() == reflect.Pointer {
+		switch core := reflect.TypeFor[Auth]().PkgPath(); t.Elem().PkgPath() {
+		case core + "/sqlstore", core + "/redisledger":
+			return guard.NewInline(party, timeout)
+		}
 	}
-	return nil
+	return guard.New(party, timeout)
 }
 
+// A subject's updates run one after another anyway. All but a few wait here, and
+// not in the store's queue for connections, ahead of other subjects.
+const updatesPerSubject = 4
+
+// timedStore copies the names that it is given. They may share memory with a
+// request, which an abandoned call outlives.
 type timedStore struct {
 	Store
-	limit
+	gate, updates *guard.Gate
 }
 
 func storeWithTimeout(s Store, timeout time.Duration) Store {
 	if _, neverWaits := s.(*memoryStore); neverWaits {
 		return s
 	}
-	return timedStore{s, limit{"store", timeout}}
+	gate := gateFor("store", reflect.TypeOf(s), timeout)
+	return timedStore{s, gate, gate.PerOwner(updatesPerSubject)}
 }
 
-func (s timedStore) Account(ctx context.Context, username string) (a AccountRecord, err error) {
-	err = s.do(ctx, func(ctx context.Context) error { a, err = s.Store.Account(ctx, username); return err })
-	return a, err
+func readStore[T any](ctx context.Context, gate *guard.Gate, name string, read func(context.Context, string) (T, error)) (T, error) {
+	name = strings.Clone(name)
+	return guard.Call(ctx, gate, name, func(ctx context.Context) (T, error) { return read(ctx, name) })
 }
 
-func (s timedStore) Key(ctx context.Context, id string) (k KeyRecord, err error) {
-	err = s.do(ctx, func(ctx context.Context) error { k, err = s.Store.Key(ctx, id); return err })
-	return k, err
+func (s timedStore) Account(ctx context.Context, username string) (AccountRecord, error) {
+	return readStore(ctx, s.gate, username, s.Store.Account)
 }
 
-func (s timedStore) Session(ctx context.Context, id string) (r SessionRecord, k KeyRecord, err error) {
-	err = s.do(ctx, func(ctx context.Context) error { r, k, err = s.Store.Session(ctx, id); return err })
-	return r, k, err
+func (s timedStore) Key(ctx context.Context, id string) (KeyRecord, error) {
+	return readStore(ctx, s.gate, id, s.Store.Key)
 }
 
-func (s timedStore) Records(ctx context.Context, subject string) (r Records, err error) {
-	err = s.do(ctx, func(ctx context.Context) error { r, err = s.Store.Records(ctx, subject); return err })
-	return r, err
+func (s timedStore) Session(ctx context.Context, id string) (SessionRecord, KeyRecord, error) {
+	type rows struct {
+		session SessionRecord
+		key     KeyRecord
+	}
+	r, err := readStore(ctx, s.gate, id, func(ctx context.Context, id string) (r rows, err error) {
+		r.session, r.key, err = s.Store.Session(ctx, id)
+		return r, err
+	})
+	return r.session, r.key, err
 }
 
+func (s timedStore) Records(ctx context.Context, subject string) (Records, error) {
+	return readStore(ctx, s.gate, subject, s.Store.Records)
+}
+
+func (s timedStore) Subjects(ctx context.Context, after string, n int) ([]string, error) {
+	return readStore(ctx, s.gate, after, func(ctx context.Context, after string) ([]string, error) { return s.Store.Subjects(ctx, after, n) })
+}
+
+var errTooLate = errors.New("otjwt: the update was given up before the store began it")
+
+// Update never lets decide run once it has returned: decide writes to its
+// caller's variables, and the caller has reported a failure by then.
 func (s timedStore) Update(ctx context.Context, subject string, decide func(Records) (Change, error)) error {
-	return s.do(ctx, func(ctx context.Context) error { return s.Store.Update(ctx, subject, decide) })
-}
-
-func (s timedStore) Subjects(ctx context.Context, after string, n int) (page []string, err error) {
-	err = s.do(ctx, func(ctx context.Context) error { page, err = s.Store.Subjects(ctx, after, n); return err })
-	return page, err
+	var mu sync.Mutex
+	over := false
+	defer func() {
+		mu.Lock()
+		defer mu.Unlock()
+		over = true
+	}()
+	subject = strings.Clone(subject)
+	return s.updates.Do(ctx, subject, func(ctx context.Context) error {
+		return s.Store.Update(ctx, subject, func(records Records) (Change, error) {
+			mu.Lock()
+			defer mu.Unlock()
+			if over {
+				return Change{}, errTooLate
+			}
+			return decide(records)
+		})
+	})
 }
 
 type timedLedger struct {
 	Ledger
-	limit
+	gate *guard.Gate
 }
 
 func ledgerWithTimeout(l Ledger, timeout time.Duration) Ledger {
@@ -73,38 +111,43 @@ func ledgerWithTimeout(l Ledger, timeout time.Duration) Ledger {
 	if _, neverWaits := l.(*memoryLedger); neverWaits {
 		return l
 	}
-	return timedLedger{l, limit{"ledger", timeout}}
+	return timedLedger{l, gateFor("ledger", reflect.TypeOf(l), timeout)}
 }
 
 func (l timedLedger) Admit(ctx context.Context, now time.Time, t TokenRef, ttl time.Duration) error {
-	return l.do(ctx, func(ctx context.Context) error { return l.Ledger.Admit(ctx, now, t, ttl) })
+	return l.gate.Do(ctx, t.Session, func(ctx context.Context) error { return l.Ledger.Admit(ctx, now, t, ttl) })
 }
 
 func (l timedLedger) Spend(ctx context.Context, now time.Time, t TokenRef, stream uint64, counter uint32) error {
-	return l.do(ctx, func(ctx context.Context) error { return l.Ledger.Spend(ctx, now, t, stream, counter) })
+	return l.gate.Do(ctx, t.Session, func(ctx context.Context) error { return l.Ledger.Spend(ctx, now, t, stream, counter) })
 }
 
-func (l timedLedger) Highest(ctx context.Context, now time.Time, t TokenRef, stream uint64) (n uint32, err error) {
-	err = l.do(ctx, func(ctx context.Context) error { n, err = l.Ledger.Highest(ctx, now, t, stream); return err })
-	return n, err
+func (l timedLedger) Highest(ctx context.Context, now time.Time, t TokenRef, stream uint64) (uint32, error) {
+	return guard.Call(ctx, l.gate, t.Session, func(ctx context.Context) (uint32, error) { return l.Ledger.Highest(ctx, now, t, stream) })
 }
 
 func (l timedLedger) Strike(ctx context.Context, now time.Time, t TokenRef, most int) error {
-	return l.do(ctx, func(ctx context.Context) error { return l.Ledger.Strike(ctx, now, t, most) })
+	return l.gate.Do(ctx, t.Session, func(ctx context.Context) error { return l.Ledger.Strike(ctx, now, t, most) })
 }
 
+// Drop stands outside its session's share, which a thief could keep busy.
 func (l timedLedger) Drop(ctx context.Context, session string) error {
-	return l.do(ctx, func(ctx context.Context) error { return l.Ledger.Drop(ctx, session) })
+	session = strings.Clone(session)
+	return l.gate.Do(ctx, "drop "+session, func(ctx context.Context) error { return l.Ledger.Drop(ctx, session) })
 }
 
 func (l timedLedger) SpendProof(ctx context.Context, now time.Time, owner, proof string, ttl time.Duration) error {
-	return l.do(ctx, func(ctx context.Context) error { return l.Ledger.SpendProof(ctx, now, owner, proof, ttl) })
+	return l.gate.Do(ctx, "proofs "+owner, func(ctx context.Context) error { return l.Ledger.SpendProof(ctx, now, owner, proof, ttl) })
 }
 
-func (l timedLedger) Count(ctx context.Context, now time.Time, name string, delta int, window time.Duration) (n int, reset time.Duration, err error) {
-	err = l.do(ctx, func(ctx context.Context) error {
-		n, reset, err = l.Ledger.Count(ctx, now, name, delta, window)
-		return err
+func (l timedLedger) Count(ctx context.Context, now time.Time, name string, delta int, window time.Duration) (int, time.Duration, error) {
+	type counter struct {
+		count int
+		reset time.Duration
+	}
+	c, err := guard.Call(ctx, l.gate, name, func(ctx context.Context) (c counter, err error) {
+		c.count, c.reset, err = l.Ledger.Count(ctx, now, name, delta, window)
+		return c, err
 	})
-	return n, reset, err
+	return c.count, c.reset, err
 }

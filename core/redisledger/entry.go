@@ -30,6 +30,15 @@ func (l *Ledger) onEntry(ctx context.Context, operation string, now time.Time, t
 	return l.call(ctx, entryScript, l.prefix+"session:"+token.Session, append(common, args...)...)
 }
 
+// grow is onEntry for an operation that may add fields.
+func (l *Ledger) grow(ctx context.Context, operation string, now time.Time, token core.TokenRef, args ...any) error {
+	payer, _, err := l.onEntry(ctx, operation, now, token, args...)
+	if err != nil || payer == 0 {
+		return err
+	}
+	return l.charge(ctx, now, payer, token.Session)
+}
+
 // A stream travels as bytes: Lua's numbers have only 53 bits.
 func streamName(stream uint64) []byte {
 	return binary.BigEndian.AppendUint64(make([]byte, 0, 12), stream)
@@ -37,15 +46,13 @@ func streamName(stream uint64) []byte {
 
 // Admit implements [core.Ledger].
 func (l *Ledger) Admit(ctx context.Context, now time.Time, token core.TokenRef, ttl time.Duration) error {
-	_, _, err := l.onEntry(ctx, "admit", now, token, now.Add(ttl).UnixMilli())
-	return err
+	return l.grow(ctx, "admit", now, token, now.Add(ttl).UnixMilli(), payer(ctx))
 }
 
 // Spend implements [core.Ledger].
 func (l *Ledger) Spend(ctx context.Context, now time.Time, token core.TokenRef, stream uint64, counter uint32) error {
 	chunk := binary.BigEndian.AppendUint32(streamName(stream), counter/chunkCounters)
-	_, _, err := l.onEntry(ctx, "spend", now, token, chunk, counter%chunkCounters)
-	return err
+	return l.grow(ctx, "spend", now, token, chunk, counter%chunkCounters)
 }
 
 // Highest implements [core.Ledger].

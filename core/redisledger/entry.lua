@@ -2,6 +2,8 @@
 --
 --   stamp                    the replication id under which it was written
 --   first, last              the ends of the queue of tokens, oldest first
+--   payer, made              the subject, as a number, and how many fields were
+--                            ever made; both may be missing
 --   q<place>                 the token at a place in the queue
 --   t<token>                 expiry, strikes, place, and its newest chunk's name
 --   c<token><stream><index>  a chunk: a bit for each counter of a run, and the
@@ -16,6 +18,7 @@ local operation, stamped, now, id, maxFields = ARGV[1], ARGV[2] == '1', tonumber
 local OK, NOT_LIVE, SPENT = 0, 1, 2
 local BITMAP_BYTES, STREAM_BYTES, INDEX_ZERO = 48, 8, '\0\0\0\0'
 local TOKEN_FORMAT = '>ddd'
+local STEP_FIELDS = 32
 
 local stamp = 'none'
 if stamped then
@@ -81,6 +84,15 @@ local function trim()
   end
 end
 
+-- Ends an operation that has made fields. Its reply names the payer each time
+-- that they add up to a step.
+local function grown(fields)
+  local payer = redis.call('HGET', key, 'payer')
+  local due = payer and redis.call('HINCRBY', key, 'made', fields) % STEP_FIELDS < fields
+  trim()
+  return { OK, due and tonumber(payer) or 0, 0 }
+end
+
 if operation == 'check' then
   return { OK, 0, 0 }
 elseif operation == 'drop' then
@@ -113,8 +125,10 @@ if operation == 'admit' then
   end
   local place = redis.call('HINCRBY', key, 'last', 1)
   redis.call('HSET', key, 'q' .. place, id, 't' .. id, encode({ expiry = expiry, strikes = 0, place = place, newest = '' }))
-  trim()
-  return { OK, 0, 0 }
+  if ARGV[7] ~= '0' then
+    redis.call('HSET', key, 'payer', ARGV[7])
+  end
+  return grown(2)
 end
 
 if not live then
@@ -138,11 +152,11 @@ if operation == 'spend' then
   token.newest = name
   redis.call('HSET', key, chunkField, chunk, 't' .. id, encode(token))
   local highestField, index = 'h' .. id .. string.sub(name, 1, STREAM_BYTES), string.sub(name, STREAM_BYTES + 1)
+  local fields = 1
   if struct.unpack('>I4', index) > struct.unpack('>I4', redis.call('HGET', key, highestField) or INDEX_ZERO) then
-    redis.call('HSET', key, highestField, index)
+    fields = fields + redis.call('HSET', key, highestField, index)
   end
-  trim()
-  return { OK, 0, 0 }
+  return grown(fields)
 elseif operation == 'highest' then
   local stream = id .. ARGV[6]
   local index = redis.call('HGET', key, 'h' .. stream) or INDEX_ZERO

@@ -2,7 +2,8 @@
 // one. Start with [New], and put the result in core.Config.Ledger.
 //
 // A single server, Sentinel and Cluster all work, and Redis needs no
-// persistence. Each call is one round trip, and every key expires by itself.
+// persistence. Every key expires by itself. A call is one round trip, and one or
+// two more each time that a session has grown by 5 KiB.
 //
 // # Old data
 //

@@ -7,6 +7,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/core/internal/guard"
 )
 
 // script is Lua that Redis runs atomically.
@@ -45,7 +46,8 @@ func await(ctx context.Context, call func() error) error {
 		return err
 	}
 	done := make(chan error, 1)
-	go func() { done <- call() }()
+	// The driver runs the application's hooks and dialer, which may panic.
+	go func() { done <- guard.Recover(call) }()
 	select {
 	case err := <-done:
 		return err

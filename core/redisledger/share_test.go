@@ -1,0 +1,140 @@
+package redisledger_test
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"strconv"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/core/redisledger"
+	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/testenv"
+)
+
+// lastAdmitted is also a wrapper, through which the share must hold.
+type lastAdmitted struct {
+	core.Ledger
+	token core.TokenRef
+}
+
+func (l *lastAdmitted) Admit(ctx context.Context, now time.Time, token core.TokenRef, ttl time.Duration) error {
+	l.token = token
+	return l.Ledger.Admit(ctx, now, token, ttl)
+}
+
+func newAuth(t *testing.T, l core.Ledger) *core.Auth {
+	auth, err := core.New(core.Config{
+		Secrets: core.NewSecrets(core.GenerateSecret()), Origins: []string{"https://api.example.com"}, Ledger: l,
+		Now: func() time.Time { return now }, Logger: slog.New(slog.DiscardHandler), Limits: core.Limits{Timeout: time.Minute},
+	})
+	want(t, err, nil)
+	t.Cleanup(auth.Close)
+	return auth
+}
+
+func bytesOfKeys(t *testing.T, d deployment, pattern string) (total int) {
+	keys, err := d.client(t).Keys(t.Context(), pattern).Result()
+	want(t, err, nil)
+	for _, key := range keys {
+		n, err := strconv.Atoi(d.primaries[0].Do("MEMORY", "USAGE", key, "SAMPLES", "0"))
+		want(t, err, nil)
+		total += n
+	}
+	return total
+}
+
+func TestOneSubjectHasAShareOfRedis(t *testing.T) {
+	d := single(testenv.StartRedis(t))
+	l := &lastAdmitted{Ledger: d.ledger(t, redisledger.Config{})}
+	auth := newAuth(t, l)
+	open := func(subject string) core.TokenRef {
+		_, err := auth.Issue(t.Context(), core.Login{Subject: subject})
+		want(t, err, nil)
+		return l.token
+	}
+	// Each counter makes two fields.
+	fill := func(token core.TokenRef, counters uint64) (live bool) {
+		for stream := range counters {
+			if err := l.Spend(t.Context(), now, token, stream, 1000); err != nil {
+				if !errors.Is(err, core.ErrNotLive) {
+					t.Error(err)
+				}
+				return false
+			}
+		}
+		return true
+	}
+	var tokens []core.TokenRef
+	for range 16 {
+		tokens = append(tokens, open("greedy"))
+	}
+	rig.Equal(t, rig.Parallel(16, func(i int) bool { return fill(tokens[i], 3200) }), map[bool]int{true: 16})
+	for range 8 {
+		fill(open("greedy"), 3200)
+	}
+	n := bytesOfKeys(t, d, "otjwt:*")
+	if t.Logf("the subject holds %d bytes", n); n > 16<<20 {
+		t.Fail()
+	}
+	rig.Equal(t, []bool{fill(open("greedy"), 10), fill(open("greedy"), 20), fill(open("busy"), 200)}, []bool{true, false, true})
+
+	want(t, auth.Erase(t.Context(), "greedy"), nil)
+	want(t, auth.Erase(t.Context(), "busy"), nil)
+	n = bytesOfKeys(t, d, "otjwt:*")
+	if t.Logf("%d bytes stay after Erase", n); n > 512 {
+		t.Fail()
+	}
+}
+
+// The bounds in docs/operations.md are multiples of these sizes.
+func TestBytesOfEachRecordInRedis(t *testing.T) {
+	d := single(testenv.StartRedis(t))
+	l := d.ledger(t, redisledger.Config{})
+	d.primaries[0].Do("FLUSHALL")
+	for owner, proofs := range map[string]int{"full" + newID()[4:]: core.MaxProofs, "few" + newID()[3:]: 8} {
+		for range proofs {
+			want(t, l.SpendProof(t.Context(), now, owner, newID(), time.Hour), nil)
+		}
+	}
+	_, _, err := l.Count(t.Context(), now, newID(), 1, time.Hour)
+	want(t, err, nil)
+	for pattern, most := range map[string]int{"otjwt:proofs:full*": 140 << 10, "otjwt:proofs:few*": 512, "otjwt:count:*": 160} {
+		n := bytesOfKeys(t, d, pattern)
+		if t.Logf("%s: %d bytes", pattern, n); n == 0 || n > most {
+			t.Fail()
+		}
+	}
+}
+
+// panickingHook is an application's hook in the driver.
+type panickingHook struct{ armed atomic.Bool }
+
+func (*panickingHook) DialHook(next redis.DialHook) redis.DialHook { return next }
+
+func (*panickingHook) ProcessPipelineHook(next redis.ProcessPipelineHook) redis.ProcessPipelineHook {
+	return next
+}
+
+func (h *panickingHook) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
+	return func(ctx context.Context, cmd redis.Cmder) error {
+		if h.armed.Load() {
+			panic("out of order")
+		}
+		return next(ctx, cmd)
+	}
+}
+
+func TestPanicInTheDriverIsAnError(t *testing.T) {
+	client, hook := single(testenv.StartRedis(t)).client(t), new(panickingHook)
+	client.AddHook(hook)
+	l, err := redisledger.New(t.Context(), client, redisledger.Config{})
+	want(t, err, nil)
+	hook.armed.Store(true)
+	rig.Contains(t, l.Drop(t.Context(), newID()), "panic: out of order")
+}
