@@ -105,7 +105,7 @@ func (g *Gate) Tell(ctx context.Context, owner string, call func(context.Context
 
 // late keeps only the text of a late error, so that it cannot count as a verdict.
 func (g *Gate) late(answer error) error {
-	err := fmt.Errorf("no answer within %v: %w", g.timeout, context.DeadlineExceeded)
+	err := fmt.Errorf("%w: no answer within %v", context.DeadlineExceeded, g.timeout)
 	if answer != nil {
 		err = fmt.Errorf("%w (%s)", err, fmt.Sprint(answer))
 	}
