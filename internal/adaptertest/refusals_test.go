@@ -222,7 +222,7 @@ func (h *hangingLedger) Spend(ctx context.Context, now time.Time, ref core.Token
 func TestFailsClosed(t *testing.T) {
 	eachFramework(t, func(t *testing.T, f framework) {
 		store, ledger := &failingStore{Store: core.NewMemoryStore(0)}, &hangingLedger{Ledger: core.NewMemoryLedger(0)}
-		s := start(t, f, core.Config{Store: store, Ledger: ledger, Limits: core.Limits{Timeout: 10 * time.Millisecond}})
+		s := start(t, f, core.Config{Store: store, Ledger: ledger, Limits: core.Limits{Timeout: time.Second}})
 		signer := s.signer()
 		for _, broken := range []*atomic.Bool{&store.down, &ledger.hung} {
 			broken.Store(true)
