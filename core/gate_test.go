@@ -12,8 +12,8 @@ import (
 	"github.com/otjwt/otjwt/internal/rig"
 )
 
-func TestOnlyThisModulesBackendsAreCalledWithoutAGoroutine(t *testing.T) {
-	type wrapper struct{ *sqlstore.Store }
+func TestOnlyTheRedisLedgerIsCalledWithoutAGoroutine(t *testing.T) {
+	type wrapper struct{ *redisledger.Ledger }
 	inline := func(backend any) (same bool) {
 		rig.OK(t, core.GateFor(backend).Do(t.Context(), "", func(context.Context) error {
 			same = strings.Contains(string(debug.Stack()), "testing.tRunner")
@@ -23,5 +23,5 @@ func TestOnlyThisModulesBackendsAreCalledWithoutAGoroutine(t *testing.T) {
 	}
 	rig.Equal(t,
 		[]bool{inline(new(sqlstore.Store)), inline(new(redisledger.Ledger)), inline(wrapper{}), inline(new(wrapper))},
-		[]bool{true, true, false, false})
+		[]bool{false, true, false, false})
 }

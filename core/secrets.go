@@ -55,11 +55,13 @@ func NewSecrets(texts ...string) Secrets {
 		uncommented = append(uncommented, usertext.Split(usertext.WithoutCommentLines(text))...)
 	}
 	var s Secrets
-	// What the first release started with must start.
+	// What the first release started with must start, unless it is only a comment.
 	if len(pieces) <= maxSecrets && !slices.ContainsFunc(pieces, unusable) {
 		meant = slices.DeleteFunc(meant, unusable)
 		if s.improvised = len(meant) == 0; s.improvised {
-			if meant = uncommented; len(meant) == 0 {
+			meant = uncommented
+			// A lone word is a random secret that happens to begin with #.
+			if len(pieces) == 1 && !strings.ContainsFunc(pieces[0], unicode.IsSpace) {
 				meant = pieces
 			}
 		}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/usertext"
 )
 
 const (
@@ -56,7 +57,7 @@ func TestSecretWithSignsInItStaysWhole(t *testing.T) {
 	for _, text := range []string{
 		"<B>#x", "<B>#", "<B>==", "KEY=<B>", `"<B>`, `<B>'`, `"<B>'`, `a"<B>"`, `"a"<B>`, "//<B>", ";<B>", "xOTJWT_SECRETS=<B>",
 		// Without what looks like a comment, a name or quotes, these would be too short.
-		"#<B>", "my #1 <B>", `"a"#<B>`, "OTJWT_SECRETS=twenty-bytes-of-text", `"thirty-one-bytes-between-quotes"`, "<#>",
+		"#<B>", "my #1 <B>", `"a"#<B>`, "OTJWT_SECRETS=twenty-bytes-of-text", `"thirty-one-bytes-between-quotes"`,
 	} {
 		t.Run(text, func(t *testing.T) {
 			w := literally(t, fill(text))
@@ -117,7 +118,7 @@ func TestLogTellsOfSecretsThatNeedAttention(t *testing.T) {
 	for text, want := range map[string][]string{
 		"<#>\n<A>":                          {"WARN", "Reencrypt", "Master secrets"},
 		`OTJWT_SECRETS="<A>"`:               {"WARN", "Reencrypt", "Master secrets"},
-		"<#>":                               {"ERROR", "guess", "Master secrets"},
+		"#<A>":                              {"ERROR", "guess", "Master secrets"},
 		"<A>\n" + comment[len("# "):]:       {"WARN", "guess", "position=2"},
 		"<A>,<B>":                           nil,
 		"# too short to have been one\n<A>": nil,
@@ -133,6 +134,7 @@ func TestLogTellsOfSecretsThatNeedAttention(t *testing.T) {
 
 func TestTextWithNoUsableSecretIsRefused(t *testing.T) {
 	for text, want := range map[string]string{
+		"<#>":                        "comments do not count",
 		"# secret":                   "comments do not count",
 		"<#>\nOTJWT_SECRETS=":        "comments do not count",
 		"<#>\n\"hunter2\"":           "secret 1 has 7 bytes",
@@ -146,7 +148,7 @@ func TestTextWithNoUsableSecretIsRefused(t *testing.T) {
 }
 
 // Text is what an earlier release started with if its pieces between commas and
-// line breaks are one to eight secrets.
+// line breaks are one to eight secrets. Only comments alone are refused.
 func FuzzSecretsThatStartedStillStart(f *testing.F) {
 	for _, seed := range []string{"<#>", "<#>\n<A>", `"<A>,<B>"`, "a #<A>\n<B>", `"",<A>`, "\"<A>\n<#>\""} {
 		f.Add(fill(seed))
@@ -159,7 +161,7 @@ func FuzzSecretsThatStartedStillStart(f *testing.F) {
 			}
 			pieces = append(pieces, piece)
 		}
-		if len(pieces) == 0 || len(pieces) > 8 {
+		if len(pieces) == 0 || len(pieces) > 8 || usertext.WithoutCommentLines(text) == "" {
 			return
 		}
 		limits := core.Limits{CachedTokens: 4096}

@@ -11,15 +11,12 @@ import (
 	"github.com/otjwt/otjwt/core/internal/guard"
 )
 
-// gateFor spares sqlstore and redisledger a goroutine for each call: they return
-// when their context ends. It goes by the type's package, because a wrapper that
-// embeds one of them would inherit a marker method but not the good behaviour.
+// gateFor spares redisledger a goroutine for each call: it returns when its context
+// ends. sqlstore does only if its driver does. The type's package decides, because
+// a wrapper would inherit a marker method but not the good behaviour.
 func gateFor(party string, t reflect.Type, timeout time.Duration) *guard.Gate {
-	if t.Kind() == reflect.Pointer {
-		switch core := reflect.TypeFor[Auth]().PkgPath(); t.Elem().PkgPath() {
-		case core + "/sqlstore", core + "/redisledger":
-			return guard.NewInline(party, timeout)
-		}
+	if t.Kind() == reflect.Pointer && t.Elem().PkgPath() == reflect.TypeFor[Auth]().PkgPath()+"/redisledger" {
+		return guard.NewInline(party, timeout)
 	}
 	return guard.New(party, timeout)
 }
