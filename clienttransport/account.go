@@ -23,6 +23,8 @@ type Registration struct {
 // be empty (else ErrKeyExists). Show the enrollment's QR code to its owner: it
 // is the only way to add another device. If the answer is lost or the key
 // cannot be saved, Register can be called again until the first login.
+//
+// Later requests use the new key. Those that began before it was saved fail.
 func (t *Transport) Register(ctx context.Context, r Registration) (Enrollment, error) {
 	in := wire.RegisterRequest{Username: r.Username, Password: *t.password.Load(), Label: r.Label}
 	if r.Profile != nil {
@@ -49,7 +51,7 @@ type Device struct {
 }
 
 // AddDevice gets a key for an account and saves it in Config.KeyStore, which
-// must be empty (else ErrKeyExists).
+// must be empty (else ErrKeyExists). Like Register, it begins a new login.
 func (t *Transport) AddDevice(ctx context.Context, d Device) (Key, error) {
 	in := wire.AddKeyRequest{Username: d.Username, Password: *t.password.Load(), Code: d.Code, Label: d.Label}
 	_, key, err := acquireKey(ctx, t, wire.PathKeys, in)
@@ -60,44 +62,83 @@ func acquireKey[In wire.RegisterRequest | wire.AddKeyRequest](ctx context.Contex
 	if t.keys == nil || *t.password.Load() == "" {
 		return out, key, errors.New("otjwt: a device key needs Config.KeyStore and Config.Password")
 	}
-	if _, err := t.keys.Load(ctx); err == nil {
-		return out, key, ErrKeyExists
-	} else if !errors.Is(err, ErrNoKey) {
-		return out, key, err
-	}
 	ctx, cancel := context.WithTimeout(ctx, t.timeout)
 	defer cancel()
-	if out, err = post[wire.KeyResponse](ctx, t, t.base, path, in); err != nil {
+	select {
+	case t.enrolling <- struct{}{}: // else two calls could both find the store empty
+		defer func() { <-t.enrolling }()
+	case <-ctx.Done():
+		return out, key, context.Cause(ctx)
+	}
+	out, err = supervise(ctx, t.timeout, func(ctx context.Context) (wire.KeyResponse, error) {
+		switch _, err := t.loadKey(ctx); {
+		case err == nil:
+			return wire.KeyResponse{}, ErrKeyExists
+		case !errors.Is(err, ErrNoKey):
+			return wire.KeyResponse{}, err
+		case ctx.Err() != nil:
+			return wire.KeyResponse{}, ctx.Err()
+		}
+		return postUnsigned[wire.KeyResponse](ctx, t, path, in)
+	}, nil)
+	if err != nil {
 		return out, key, err
 	}
 	if key, err = wire.NewKey(out.KeyID, out.Key); err != nil {
 		return out, key, fmt.Errorf("otjwt: the server's answer: %w", err)
 	}
-	return out, key, t.keys.Save(ctx, key)
+	// The server tells a key only once, so saving it has a time limit of its own.
+	return out, key, superviseErr(context.WithoutCancel(ctx), t.timeout, func(ctx context.Context) error { return t.switchToKey(ctx, key) })
+}
+
+// switchToKey saves a key that may be another account's. A Transport that is
+// logged out stays so.
+func (t *Transport) switchToKey(ctx context.Context, key Key) error {
+	if err := t.saveKey(ctx, key); err != nil {
+		return err
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if l := t.login.Load(); l.err() == nil {
+		l.end(errNewKey)
+		t.beginLogin(nil)
+	}
+	return nil
 }
 
 // Keys lists the account's keys.
 func (t *Transport) Keys(ctx context.Context) ([]KeyInfo, error) {
+	l := t.login.Load()
 	req, err := t.endpointRequest(ctx, http.MethodGet, wire.PathKeys, nil)
 	if err != nil {
 		return nil, err
 	}
-	list, err := exchange[wire.KeyList](t, req)
+	list, err := exchange[wire.KeyList](l.roundTrip, req)
 	return list.Keys, err
 }
 
 // RevokeKey deletes one of the account's keys and ends that key's sessions.
 func (t *Transport) RevokeKey(ctx context.Context, keyID, password string) error {
-	_, err := post[none](ctx, t, t, wire.PathRevoke, wire.RevokeRequest{KeyID: keyID, Password: password})
+	_, err := post[none](ctx, t, t.login.Load().roundTrip, wire.PathRevoke, wire.RevokeRequest{KeyID: keyID, Password: password})
 	return err
 }
 
 // ChangePassword ends the account's other sessions. This Transport goes on,
-// and uses the new password for later logins.
+// and uses the new password for later logins, unless the next user has come
+// in the meantime.
 func (t *Transport) ChangePassword(ctx context.Context, password, newPassword string) error {
-	_, err := post[none](ctx, t, t, wire.PathPassword, wire.PasswordRequest{Password: password, NewPassword: newPassword})
-	if err == nil {
-		t.SetPassword(newPassword)
+	l, before := t.login.Load(), t.password.Load()
+	_, err := post[none](ctx, t, l.roundTrip, wire.PathPassword, wire.PasswordRequest{Password: password, NewPassword: newPassword})
+	if err != nil {
+		return err
 	}
-	return err
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	current := t.login.Load()
+	// After Logout, a password that has been set since is the next user's.
+	if l.err() == nil || t.password.Load() == before && current.subject == l.subject {
+		t.password.Store(&newPassword)
+		current.liftLoginPause()
+	}
+	return nil
 }

@@ -33,7 +33,8 @@ type readCloser struct {
 }
 
 // takeBody reads a body that is small enough to cover.
-func takeBody(req *http.Request, limit int) (body, error) {
+func (l *login) takeBody(req *http.Request) (body, error) {
+	limit := l.t.coveredBytes
 	if req.Body == nil || req.Body == http.NoBody {
 		return body{form: wire.FormEmpty}, nil
 	}
@@ -58,8 +59,9 @@ func takeBody(req *http.Request, limit int) (body, error) {
 	case <-ahead.done:
 	case <-patience:
 	case <-req.Context().Done():
-		_ = req.Body.Close()
-		return body{}, context.Cause(req.Context())
+		return body{}, ahead.abandon(context.Cause(req.Context()))
+	case <-l.over:
+		return body{}, ahead.abandon(l.err())
 	}
 	select {
 	case <-ahead.done: // asked again, since after a stall both may have been ready
@@ -122,14 +124,31 @@ type readAhead struct {
 
 func (r *readAhead) run(limit int) {
 	defer close(r.done)
+	more := true
+	defer func() {
+		if more { // Read did not return, and what came before is not the whole body
+			err := fmt.Errorf("the body's Read %w", crash(recover()))
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			r.err = err
+		}
+	}()
 	buffer := make([]byte, 4<<10)
-	for more := true; more; {
+	for more {
 		n, err := r.source.Read(buffer)
 		r.mu.Lock()
 		r.data, r.err = append(r.data, buffer[:n]...), err
 		more = err == nil && !r.stopped && len(r.data) <= limit
 		r.mu.Unlock()
 	}
+}
+
+// abandon stops the reading and closes the body, whose Close may wait for the
+// Read under way. It returns cause.
+func (r *readAhead) abandon(cause error) error {
+	stream := r.asStream()
+	_ = superviseErr(context.Background(), 0, func(context.Context) error { return stream.Close() })
+	return cause
 }
 
 // asStream gives what has been read at once, and the rest as it comes.

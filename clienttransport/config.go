@@ -33,7 +33,9 @@ type Config struct {
 	// Login gets a grant, with its key, from the application's own login. It is
 	// called whenever there is no session, once for all waiting requests, so its
 	// context is none of theirs and ends after Timeout. Requests that carry that
-	// context go through the Transport unsigned.
+	// context go through the Transport unsigned; any other would wait for this
+	// very login. If the grant is for another subject than the one before, the
+	// requests that began before it fail with ErrLoginRequired.
 	Login func(ctx context.Context) (Grant, error)
 	// Grant comes from Issue or [Transport.Grant]. One without a key of its own
 	// needs the Key or KeyStore that it was made for. That key logs in when the
@@ -48,7 +50,8 @@ type Config struct {
 	Base http.RoundTripper
 	// CoveredBodyBytes is the largest body that a token covers. Default 1 MiB.
 	CoveredBodyBytes int
-	// Timeout bounds a login or renewal with its retries. Default 30 s.
+	// Timeout bounds a login, renewal or logout with its retries, even if Login,
+	// KeyStore or Base ignores its context. Default 30 s.
 	Timeout time.Duration
 	// AllowInsecureHTTP permits http origins away from loopback.
 	AllowInsecureHTTP bool
@@ -89,7 +92,6 @@ func New(cfg Config) (*Transport, error) {
 	check(cfg.checkCredentials())
 	if cfg.Grant != nil {
 		check("Grant", checkGrant(*cfg.Grant))
-		t.given = new(*cfg.Grant)
 	}
 	if cfg.Timeout < 0 || cfg.CoveredBodyBytes < 0 {
 		check("Timeout or CoveredBodyBytes", errors.New("it is negative; leave it 0 for the default"))
@@ -101,7 +103,11 @@ func New(cfg Config) (*Transport, error) {
 		t.keys = KeyInMemory(cfg.Key)
 	}
 	t.password.Store(new(cfg.Password))
+	t.enrolling = make(chan struct{}, 1)
 	t.fillDefaults()
+	if l := t.beginLogin(nil); cfg.Grant != nil {
+		l.given, l.subject = new(*cfg.Grant), subjectOf(*cfg.Grant)
+	}
 	return t, nil
 }
 

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/otjwt/otjwt/internal/wire"
@@ -27,11 +28,23 @@ type networkError struct{ error }
 
 func (e networkError) Unwrap() error { return e.error }
 
+// endpointRefusal is errors.AsType for a caller that adds a hint. An Error that
+// the base transport has returned is not ours to change.
+func endpointRefusal(err error) (*Error, bool) {
+	if _, broken := errors.AsType[networkError](err); broken {
+		return nil, false
+	}
+	return errors.AsType[*Error](err)
+}
+
 func (t *Transport) endpointRequest(ctx context.Context, method, path string, body []byte) (*http.Request, error) {
 	return http.NewRequestWithContext(ctx, method, t.home().name+t.endpointPath+path, bytes.NewReader(body))
 }
 
-func post[Out, In any](ctx context.Context, t *Transport, via http.RoundTripper, path string, in In) (out Out, err error) {
+// sender is a way to send a request: as it is, or under a login.
+type sender func(*http.Request) (*http.Response, error)
+
+func post[Out, In any](ctx context.Context, t *Transport, send sender, path string, in In) (out Out, err error) {
 	body, err := json.Marshal(in)
 	if err != nil {
 		return out, fmt.Errorf("otjwt: %w", err)
@@ -41,7 +54,14 @@ func post[Out, In any](ctx context.Context, t *Transport, via http.RoundTripper,
 		return out, err
 	}
 	req.Header.Set("Content-Type", "application/json")
-	return exchange[Out](via, req)
+	return exchange[Out](send, req)
+}
+
+// postUnsigned calls an endpoint that takes no token.
+func postUnsigned[Out, In any](ctx context.Context, t *Transport, path string, in In) (Out, error) {
+	out, err := post[Out](ctx, t, t.sendAsIs, path, in)
+	noteMiddleware(err, wire.CodeMissingToken)
+	return out, err
 }
 
 // postSigned calls an endpoint with a session that may have expired.
@@ -51,37 +71,80 @@ func postSigned[Out any](ctx context.Context, t *Transport, s *session, path str
 		return out, err
 	}
 	req.Header.Set("Authorization", s.signRequest(t.home(), t.clock(t.home()), targetOf(req), &body{form: wire.FormEmpty}))
-	return exchange[Out](t.base, req)
+	out, err = exchange[Out](t.sendAsIs, req)
+	noteMiddleware(err, wire.CodeTokenExpired)
+	return out, err
+}
+
+// noteMiddleware explains a code that the endpoint which was called never gives.
+func noteMiddleware(err error, code Code) {
+	if refusal, ok := endpointRefusal(err); ok && refusal.Code == code {
+		refusal.hint = "the middleware answered in place of the endpoint: " + mountHint
+	}
 }
 
 // exchange follows no redirect, which could take a password elsewhere.
-func exchange[Out any](via http.RoundTripper, req *http.Request) (out Out, err error) {
-	resp, err := via.RoundTrip(req)
+func exchange[Out any](send sender, req *http.Request) (out Out, err error) {
+	var body []byte
+	var answer http.Response
+	_, err = callOut(req.Context(), callbackBase, func(context.Context) (none, error) {
+		resp, err := send(req)
+		if err != nil {
+			return none{}, err
+		}
+		defer func() { _ = resp.Body.Close() }()
+		answer = *resp
+		body, err = io.ReadAll(io.LimitReader(resp.Body, wire.MaxMessageSize))
+		return none{}, err
+	})
 	if err != nil {
 		return out, networkError{err}
 	}
-	defer func() { _ = resp.Body.Close() }()
-	body, err := io.ReadAll(io.LimitReader(resp.Body, wire.MaxMessageSize))
-	if err != nil {
-		return out, networkError{err}
-	}
-	if resp.StatusCode/100 != 2 {
-		refusal := newError(resp, body)
+	if answer.StatusCode/100 != 2 {
+		refusal := newError(&answer, body)
 		if refusal.Code == "" {
-			refusal.Detail = req.URL.Path + " did not answer as an otjwt endpoint: check the URL, the endpoint prefix and the server's settings"
+			refusal.Detail = req.URL.Path + " did not answer as an otjwt endpoint: " + strangerHint(req, answer.StatusCode)
 		}
 		return out, refusal
 	}
-	// A catch-all page that says 200 has not logged anybody out.
-	if _, empty := any(out).(none); empty && resp.StatusCode != http.StatusNoContent || !empty && json.Unmarshal(body, &out) != nil {
-		return out, fmt.Errorf("otjwt: %s answered %d, but not as an otjwt endpoint", req.URL.Path, resp.StatusCode)
+	if !decodeAnswer(answer.StatusCode, body, &out) {
+		return out, fmt.Errorf("otjwt: %s answered %d, but not as an otjwt endpoint: %s", req.URL.Path, answer.StatusCode, strangerHint(req, answer.StatusCode))
 	}
 	return out, nil
 }
 
+// decodeAnswer reports whether a success is the endpoint's. A catch-all page
+// that says 200 has not logged anybody in or out.
+func decodeAnswer[Out any](status int, body []byte, out *Out) bool {
+	switch message := any(out).(type) {
+	case *none:
+		return status == http.StatusNoContent
+	case *Grant:
+		return json.Unmarshal(body, out) == nil && message.Token != ""
+	case *wire.KeyResponse:
+		return json.Unmarshal(body, out) == nil && message.KeyID != ""
+	}
+	return json.Unmarshal(body, out) == nil
+}
+
+const mountHint = "Mount may be missing on the server, or Config.BaseURL or Config.EndpointPrefix may differ from the server's"
+
+// strangerHint names the likely causes of an answer that is not otjwt's.
+func strangerHint(req *http.Request, status int) string {
+	if status == http.StatusTooManyRequests || status >= http.StatusInternalServerError {
+		return "the server or a proxy before it may be down or busy; if not, " + mountHint
+	}
+	for _, path := range []string{wire.PathLogin, wire.PathRenew, wire.PathLogout} {
+		if strings.HasSuffix(req.URL.Path, path) {
+			return mountHint
+		}
+	}
+	return mountHint + ", or its Config.Accounts may be off"
+}
+
 // persist repeats a login, renewal or logout, at most maxRetries times, while
-// that may help. try makes a new proof each time.
-func persist[Out any](ctx context.Context, t *Transport, try func() (Out, error)) (Out, error) {
+// that may help. try makes a new proof each time; wait is waitOut, or stricter.
+func persist[Out any](ctx context.Context, t *Transport, try func() (Out, error), wait func(context.Context, *Error) bool) (Out, error) {
 	for retries := 0; ; retries++ {
 		out, err := try()
 		if err == nil || retries == maxRetries || ctx.Err() != nil {
@@ -96,7 +159,7 @@ func persist[Out any](ctx context.Context, t *Transport, try func() (Out, error)
 		case refusal.Code == wire.CodeClockSkew:
 			t.setClock(t.home(), refusal.problem.Time)
 		case refusal.Code == wire.CodeTokenReplayed:
-		case !waitOut(ctx, refusal):
+		case !wait(ctx, refusal):
 			return out, err
 		}
 	}

@@ -18,7 +18,8 @@ import (
 // Errors for errors.Is.
 var (
 	// ErrLoginRequired says that the session is over and that the Transport
-	// cannot, or after Logout may not, open another.
+	// cannot, or after Logout may not, open another. A request also gets it if
+	// the login that it began under has given way to another.
 	ErrLoginRequired = errors.New("otjwt: a login is required")
 	// ErrNoKey says that a KeyStore is empty.
 	ErrNoKey = errors.New("otjwt: no key is saved")
@@ -36,7 +37,14 @@ var (
 var (
 	errSessionEnded error = &Error{Code: wire.CodeSessionEnded}
 	errInvalidToken error = &Error{Code: wire.CodeInvalidToken}
-	errLoggedOut          = fmt.Errorf("%w: Logout has been called", ErrLoginRequired)
+
+	// Why a login has ended.
+	errLoggedOut    = fmt.Errorf("%w: Logout has been called", ErrLoginRequired)
+	errOtherSubject = fmt.Errorf("%w: the session that this call began under has ended, and the new one is another subject's", ErrLoginRequired)
+	errNewKey       = fmt.Errorf("%w: Register or AddDevice has saved a new key since this call began", ErrLoginRequired)
+
+	errWaitsForItself = errors.New("otjwt: a callback of a login or renewal has called a method that would wait for that same login or renewal")
+	errGoexit         = errors.New("ended its goroutine without returning")
 )
 
 // Error is a server's refusal.
@@ -48,6 +56,7 @@ type Error struct {
 	RetryAfter time.Duration
 
 	problem wire.Problem
+	hint    string // a likely cause that only the client can name
 }
 
 func (e *Error) Error() string {
@@ -63,7 +72,16 @@ func (e *Error) Error() string {
 			text += ": " + part
 		}
 	}
+	if e.hint != "" {
+		text += " (" + e.hint + ")"
+	}
 	return text
+}
+
+// originHint is for refusals of a signature. The server cannot tell a wrong key
+// from a wrong origin, and does not know which origin was signed for.
+func originHint(origin string) string {
+	return "a likely cause is the origin: the client signed for " + origin + ", which must be in the server's Config.Origins with the same scheme, host and port"
 }
 
 // Is matches an Error with the same code.
@@ -97,6 +115,11 @@ func newError(resp *http.Response, body []byte) *Error {
 		e.Code, e.Detail, e.problem = problem.Code, problem.Detail, problem
 	} else if challenge, ok := challengeOf(resp); ok { // a custom error handler wrote the body
 		e.Code, e.problem.Time = challenge.Code, challenge.Time
+	}
+	if e.Code == wire.CodeInvalidToken && resp.Request != nil && resp.Request.URL != nil {
+		if origin, err := wire.Origin(resp.Request.URL); err == nil {
+			e.hint = originHint(origin)
+		}
 	}
 	if seconds, err := strconv.ParseUint(resp.Header.Get("Retry-After"), 10, 31); err == nil {
 		e.RetryAfter = time.Duration(seconds) * time.Second

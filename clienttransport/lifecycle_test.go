@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	. "github.com/otjwt/otjwt/clienttransport"
@@ -114,17 +115,19 @@ func TestRequestIsNotRetriedUnderTheNextLogin(t *testing.T) {
 }
 
 func TestRenewalThatLogoutOvertakesDoesNotLogIn(t *testing.T) {
-	a := newAPI(t, core.Config{})
-	client := a.loggedIn()
-	a.expire()
-	a.on("/auth/renew", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		if err := client.Logout(r.Context()); err != nil {
-			t.Error(err)
-		}
-		next.ServeHTTP(w, r)
+	inWorld(t, core.Config{}, func(t *testing.T, w *world) {
+		client := w.transport(Config{KeyStore: w.account("alice"), Password: password})
+		rig.OK(t, client.Login(t.Context()))
+		time.Sleep(time.Hour)
+		w.before("/auth/renew", func() {
+			if err := client.Logout(t.Context()); err != nil {
+				t.Error(err)
+			}
+		})
+		rig.Is(t, w.get(client), ErrLoginRequired)
+		synctest.Wait()
+		rig.Equal(t, []int{w.count("/auth/renew"), w.count("/auth/login")}, []int{1, 1})
 	})
-	rig.Is(t, a.get(client), ErrLoginRequired)
-	rig.Equal(t, a.count("/auth/login"), 1)
 }
 
 func TestLogoutMakesUpForOneThatFailed(t *testing.T) {

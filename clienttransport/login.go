@@ -3,137 +3,155 @@ package clienttransport
 import (
 	"context"
 	"errors"
-	"fmt"
-
-	"github.com/otjwt/otjwt/internal/wire"
+	"sync/atomic"
 )
 
-// maxLoginKeys bounds the keys that one login tries: the saved one, its
-// successor, and what another process may have saved in between.
-const maxLoginKeys = 4
+// login is one subject's use of a Transport: a run of sessions, each the
+// renewal or replacement of the one before. Whatever signs takes hold of the
+// current login first and keeps it. A login that has ended never comes back, so
+// nothing that began under one user can go on under the next.
+type login struct {
+	t *Transport
 
-// nextSession renews if it can, and logs in if it must.
-func (t *Transport) nextSession(ctx context.Context, old *session, given *Grant, logouts uint64) (*session, error) {
-	if old == nil && given != nil {
-		var err error
-		if old, err = t.resume(ctx, *given); err != nil {
+	// Requests read these without a lock. They change under Transport.mu.
+	session atomic.Pointer[session]
+	over    chan struct{} // closed when the login ends
+	reason  error         // why; set before over is closed
+
+	// Transport.mu guards the rest.
+	subject string  // empty until the first grant
+	given   *Grant  // Config.Grant, until it has become the session
+	flight  *flight // the renewal or login call under way
+	pause   pause   // holds the next flight back
+}
+
+// beginLogin makes a new login the current one, with s as its session unless
+// that is nil. Its caller holds t.mu, and has ended the login before.
+func (t *Transport) beginLogin(s *session) *login {
+	l := &login{t: t, over: make(chan struct{})}
+	if s != nil {
+		l.adopt(s)
+	}
+	t.login.Store(l)
+	return l
+}
+
+// end fails all that holds on to l, and leaves its session for Logout to end on
+// the server. Its caller holds t.mu.
+func (l *login) end(reason error) {
+	if l.err() != nil {
+		return
+	}
+	l.reason = reason
+	close(l.over)
+	// Another subject logs in only once the server has ended the session.
+	if s := l.session.Swap(nil); (s != nil || l.given != nil) && !errors.Is(reason, errOtherSubject) {
+		l.t.leave(&leftSession{session: s, given: l.given})
+	}
+	l.given = nil
+}
+
+// err is nil until the login ends.
+func (l *login) err() error {
+	select {
+	case <-l.over:
+		return l.reason
+	default:
+		return nil
+	}
+}
+
+// adopt takes up the session that a flight has got. One of another subject gets
+// a login of its own. Its caller holds t.mu.
+func (l *login) adopt(s *session) {
+	if l.subject != "" && l.subject != s.subject {
+		l.end(errOtherSubject)
+		l.t.beginLogin(s)
+		return
+	}
+	l.subject, l.given, l.pause = s.subject, nil, pause{}
+	l.session.Store(s)
+}
+
+// currentSession returns a session to sign with. One that is due for renewal
+// but still good is renewed in the background, unless patient is set.
+func (l *login) currentSession(ctx context.Context, patient bool) (*session, error) {
+	s := l.session.Load()
+	usable := false
+	if s != nil && !s.stale.Load() {
+		now := l.t.clock(l.t.home())
+		if now < s.renewAt.Load() {
+			return s, nil
+		}
+		// A request needs a moment to get there, and exp is rounded down.
+		usable = now < s.expires-2000
+	}
+	if usable && !patient {
+		l.flightAfter(s)
+		return s, nil
+	}
+	next, err := l.sessionAfter(ctx, s)
+	if err != nil && usable && l.session.Load() == s && !s.stale.Load() {
+		return s, nil
+	}
+	return next, err
+}
+
+// sessionAfter waits for the session that follows old, which may be nil.
+func (l *login) sessionAfter(ctx context.Context, old *session) (*session, error) {
+	if l.t.isInsideFlight(ctx) {
+		return nil, errWaitsForItself
+	}
+	for again := true; ; again = false {
+		f := l.flightAfter(old)
+		select {
+		case <-f.done:
+		case <-l.over:
+		case <-ctx.Done():
+			return nil, context.Cause(ctx)
+		}
+		if err := l.err(); err != nil {
 			return nil, err
 		}
-		// In hotp mode an earlier signer may have used the token's counters.
-		if given.Mode != wire.ModeHOTP && t.clock(t.home()) < old.renewAt.Load() {
-			return old, nil
+		if !f.outdated || !again {
+			return f.session, f.err
 		}
 	}
-	canLogIn := t.keys != nil || t.appLogin != nil
-	if old != nil && (!old.ended.Load() || !canLogIn) {
-		next, err := t.renew(ctx, old)
-		// A token that no longer verifies, after a change of issuer or of the saved
-		// key, is as dead as an ended session.
-		if !errors.Is(err, errSessionEnded) && !errors.Is(err, errInvalidToken) {
-			return next, err
+}
+
+// flightAfter returns the flight that leads on from old, starting it if need be.
+func (l *login) flightAfter(old *session) *flight {
+	now := l.t.now()
+	l.t.mu.Lock()
+	defer l.t.mu.Unlock()
+	switch current := l.session.Load(); {
+	case l.err() != nil:
+		return landedFlight(nil, l.err())
+	case current != old && current != nil && !current.stale.Load():
+		return landedFlight(current, nil)
+	case l.flight != nil:
+	case l.pause.holds(now, current):
+		return landedFlight(nil, l.pause.err)
+	default:
+		l.flight = &flight{login: l, old: current, given: l.given, done: make(chan struct{})}
+		go l.flight.fly()
+	}
+	return l.flight
+}
+
+// retire marks a session that o has refused for renewal, and reports whether
+// the next try will have another. A further origin that refuses every token
+// must not use up the renewals that the others need.
+func (l *login) retire(s *session, o *origin) bool {
+	now := l.t.now()
+	l.t.mu.Lock()
+	defer l.t.mu.Unlock()
+	if o != l.t.home() && !s.stale.Load() && l.session.Load() == s {
+		if last := o.retiredAt.Load(); last != nil && now.Sub(*last).Abs() < holdOff {
+			return false
 		}
-		old.ended.Store(true)
-		old.stale.Store(true)
-		if !canLogIn {
-			return nil, fmt.Errorf("%w (%w)", ErrLoginRequired, err)
-		}
+		o.retiredAt.Store(&now)
 	}
-	switch {
-	case t.logouts.Load() != logouts:
-		return nil, errLoggedOut
-	case t.appLogin != nil:
-		grant, err := t.appLogin(ctx)
-		if err != nil {
-			return nil, fmt.Errorf("otjwt: Config.Login: %w", err)
-		}
-		return t.start(grant, nil)
-	case t.keys != nil:
-		return t.logInWithSavedKey(ctx)
-	}
-	return nil, ErrLoginRequired
-}
-
-// resume takes up a grant of unknown age, whose time says nothing about the
-// server's clock now.
-func (t *Transport) resume(ctx context.Context, grant Grant) (*session, error) {
-	if grant.Key != "" {
-		return t.newSession(grant, nil)
-	}
-	key, err := t.keys.Load(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return t.newSession(grant, wire.KeyBytes(key))
-}
-
-// start takes up a grant that has just been made.
-func (t *Transport) start(grant Grant, key []byte) (*session, error) {
-	s, err := t.newSession(grant, key)
-	if err == nil {
-		t.setClock(t.home(), grant.Time)
-	}
-	return s, err
-}
-
-func (t *Transport) renew(ctx context.Context, old *session) (*session, error) {
-	grant, err := persist(ctx, t, func() (Grant, error) { return postSigned[Grant](ctx, t, old, wire.PathRenew) })
-	if err != nil {
-		return nil, fmt.Errorf("renewing: %w", err)
-	}
-	grant.Key = old.grant.Key
-	return t.start(grant, old.key)
-}
-
-func (t *Transport) endSession(ctx context.Context, s *session) error {
-	_, err := persist(ctx, t, func() (none, error) { return postSigned[none](ctx, t, s, wire.PathLogout) })
-	if err != nil && !errors.Is(err, errSessionEnded) {
-		return fmt.Errorf("logging out: %w", err)
-	}
-	return nil
-}
-
-func (t *Transport) logInWithSavedKey(ctx context.Context) (*session, error) {
-	key, err := t.keys.Load(ctx)
-	for tried := 1; err == nil; tried++ {
-		var grant Grant
-		if grant, err = t.logIn(ctx, key); err == nil {
-			return t.start(grant, wire.KeyBytes(key))
-		}
-		if tried < maxLoginKeys {
-			key, err = t.keyToTryNext(ctx, key, err)
-		}
-	}
-	return nil, fmt.Errorf("logging in: %w", err)
-}
-
-func (t *Transport) logIn(ctx context.Context, key Key) (Grant, error) {
-	return persist(ctx, t, func() (Grant, error) {
-		c := wire.Factor{Form: wire.FormEmpty, Time: t.clock(t.home()), Stream: randomStream()}
-		proof := wire.LoginProof(wire.KeyBytes(key), t.home().name, key.ID(), c)
-		in := wire.LoginRequest{KeyID: key.ID(), Proof: proof.Encode(), Password: *t.password.Load()}
-		return post[Grant](ctx, t, t.base, wire.PathLogin, in)
-	})
-}
-
-// keyToTryNext returns another key if a failed login calls for one, and else
-// the failure.
-func (t *Transport) keyToTryNext(ctx context.Context, key Key, failure error) (Key, error) {
-	refusal, ok := errors.AsType[*Error](failure)
-	if !ok || refusal.Code != wire.CodeRotateKey && refusal.Code != wire.CodeInvalidCredentials {
-		return Key{}, failure
-	}
-	// Another process may have changed the key; its work must not be overwritten.
-	if saved, err := t.keys.Load(ctx); err != nil || saved.ID() != key.ID() {
-		return saved, err
-	}
-	if refusal.Code == wire.CodeInvalidCredentials {
-		return Key{}, failure
-	}
-	salt, ok := wire.Decode(refusal.problem.Salt)
-	next, err := wire.NewKey(refusal.problem.KeyID, wire.Encode(wire.NextKey(wire.KeyBytes(key), salt)))
-	if !ok || len(salt) == 0 || err != nil {
-		return Key{}, errors.New("otjwt: the server asked for a change of key without a proper key_id and salt")
-	}
-	// Saved first: the login with it makes the server forget the old key.
-	return next, t.keys.Save(ctx, next)
+	s.stale.Store(true)
+	return true
 }

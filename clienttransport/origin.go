@@ -1,7 +1,6 @@
 package clienttransport
 
 import (
-	"net/http"
 	"net/url"
 	"strings"
 	"sync/atomic"
@@ -18,28 +17,14 @@ type origin struct {
 	offset atomic.Pointer[int64]
 	// retiredAt is when it last caused a renewal, if it has accepted nothing since.
 	retiredAt atomic.Pointer[time.Time]
+	// signedAside is the path that Sign or SignURL has signed last, until Renew.
+	signedAside atomic.Pointer[string]
 }
 
 func (o *origin) noteAccepted() {
 	if o.retiredAt.Load() != nil { // a write on every request would slow all cores
 		o.retiredAt.Store(nil)
 	}
-}
-
-// retire marks a session that o has refused for renewal, and reports whether
-// the next try will have another. A further origin that refuses every token
-// must not use up the renewals that the others need.
-func (t *Transport) retire(s *session, o *origin) bool {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if o != t.home() && !s.stale.Load() && t.session.Load() == s {
-		if last := o.retiredAt.Load(); last != nil && t.now().Sub(*last).Abs() < holdOff {
-			return false
-		}
-		o.retiredAt.Store(new(t.now()))
-	}
-	s.stale.Store(true)
-	return true
 }
 
 // home is the origin with the endpoints.
@@ -63,34 +48,4 @@ func (t *Transport) originOf(u *url.URL) *origin {
 		}
 	}
 	return nil
-}
-
-// originToSignFor also returns nil once a chain of redirects has been outside
-// our origins. A stranger could otherwise choose a request for us to sign.
-func (t *Transport) originToSignFor(req *http.Request) *origin {
-	for hop := req.Response; hop != nil; hop = hop.Request.Response {
-		if hop.Request == nil || t.originOf(hop.Request.URL) == nil {
-			return nil
-		}
-	}
-	return t.originOf(req.URL)
-}
-
-// clock estimates an origin's time in Unix ms. It uses the wall clock: the
-// monotonic one may stand still while a laptop sleeps.
-func (t *Transport) clock(o *origin) int64 {
-	offset := o.offset.Load()
-	if offset == nil {
-		offset = t.home().offset.Load()
-	}
-	if offset == nil {
-		return t.now().UnixMilli()
-	}
-	return t.now().UnixMilli() + *offset
-}
-
-func (t *Transport) setClock(o *origin, serverTime int64) {
-	if wire.ValidTime(serverTime) {
-		o.offset.Store(new(serverTime - t.now().UnixMilli()))
-	}
 }

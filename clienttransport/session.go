@@ -1,11 +1,12 @@
 package clienttransport
 
 import (
-	"context"
 	"crypto/rand"
 	"encoding/binary"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
 	"strings"
 	"sync/atomic"
 
@@ -18,6 +19,7 @@ const maxLifetimeSeconds = 1 << 32
 // one, so a 401 that arrives late marks a session that is no longer in use.
 type session struct {
 	grant   Grant // its Key is set if K is a session key
+	subject string
 	key     []byte
 	signers []wire.Signer  // by origin
 	hotp    []*hotpCounter // by origin, in hotp mode
@@ -50,6 +52,19 @@ func checkGrant(g Grant) error {
 	return nil
 }
 
+// subjectOf reads the sub claim of a grant that checkGrant has passed. A token
+// that hides its subject stands for one of its own, equal to no other.
+func subjectOf(g Grant) string {
+	payload, _ := wire.Decode(strings.Split(g.Token, ".")[1])
+	// A struct would also match an application's claim named "Sub".
+	var claims map[string]json.RawMessage
+	var subject string
+	if json.Unmarshal(payload, &claims) != nil || json.Unmarshal(claims["sub"], &subject) != nil || subject == "" {
+		return g.Token
+	}
+	return subject
+}
+
 // newSession signs with the grant's own key if it has one, else with key.
 func (t *Transport) newSession(g Grant, key []byte) (*session, error) {
 	if err := checkGrant(g); err != nil {
@@ -61,7 +76,7 @@ func (t *Transport) newSession(g Grant, key []byte) (*session, error) {
 	if key == nil {
 		return nil, errors.New("otjwt: the grant has no key: Config.Login must return one made by Issue")
 	}
-	s := &session{grant: g, key: key, stream: randomStream(), expires: g.Time + g.ExpiresIn*1000}
+	s := &session{grant: g, subject: subjectOf(g), key: key, stream: randomStream(), expires: g.Time + g.ExpiresIn*1000}
 	// The floor keeps a session's last seconds from becoming a burst of renewals.
 	s.renewAt.Store(g.Time + max(g.ExpiresIn*750, 1000))
 	for _, o := range t.origins {
@@ -91,19 +106,26 @@ func (s *session) signRequest(o *origin, now int64, target wire.Target, b *body)
 	return signer.Authorization(signer.Sign(c, target))
 }
 
-// sign returns an Authorization value in the given mode. The caller calls
-// answered once the server has seen it, or will not.
-func (t *Transport) sign(ctx context.Context, s *session, mode wire.Mode, o *origin, target wire.Target, b *body) (header string, answered func(), err error) {
-	signer := &s.signers[o.index]
-	switch mode {
+// sign returns an Authorization value for req. The caller calls answered once
+// the server has seen it, or will not.
+func (l *login) sign(req *http.Request, s *session, o *origin, b *body) (header string, answered func(), err error) {
+	t, signer := l.t, &s.signers[o.index]
+	answered = func() {}
+	switch t.modeFor(req, s, o) {
 	case wire.ModeTOTP:
-		return signer.Authorization(signer.SignCounter(uint64(t.clock(o) / wire.TOTPStepMillis))), func() {}, nil
+		header = signer.Authorization(signer.SignCounter(uint64(t.clock(o) / wire.TOTPStepMillis)))
 	case wire.ModeHOTP:
-		counter, answered, err := s.hotp[o.index].take(ctx)
-		if err != nil {
+		var counter uint64
+		if counter, answered, err = s.hotp[o.index].take(req.Context()); err != nil {
 			return "", nil, err
 		}
-		return signer.Authorization(signer.SignCounter(counter)), answered, nil
+		header = signer.Authorization(signer.SignCounter(counter))
+	default:
+		header = s.signRequest(o, t.clock(o), targetOf(req), b)
 	}
-	return s.signRequest(o, t.clock(o), target, b), func() {}, nil
+	if err := l.err(); err != nil { // it may have ended during the wait for a counter
+		answered()
+		return "", nil, err
+	}
+	return header, answered, nil
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"net/url"
 
 	"github.com/otjwt/otjwt/internal/wire"
 )
@@ -13,24 +12,33 @@ var errForeignOrigin = errors.New("otjwt: the URL's origin is neither Config.Bas
 
 // Sign sets the Authorization header of a request that something else will
 // send, once and soon. It reads the body and puts back an equal one. Unlike
-// RoundTrip it cannot cure a refusal: after a 401, call Renew and sign again.
+// RoundTrip it cannot cure a refusal: after token_expired, session_ended or
+// clock_skew, or invalid_token in totp or hotp mode, call Renew and sign again.
 func (t *Transport) Sign(req *http.Request) error {
+	l := t.loginFor(req)
 	o := t.originOf(req.URL)
 	if o == nil {
 		return errForeignOrigin
 	}
-	s, err := t.currentSession(req.Context(), true)
+	// Without a session the body stays untouched.
+	s, err := l.currentSession(req.Context(), true)
 	if err != nil {
 		return err
 	}
-	b, err := takeBody(req, t.coveredBytes)
+	b, err := l.takeBody(req)
 	if err != nil {
 		return err
 	}
 	if err := b.attach(req); err != nil {
 		return err
 	}
-	header, answered, err := t.sign(req.Context(), s, t.modeFor(req, s, o), o, targetOf(req), &b)
+	if req.Body != nil { // reading it may have outlasted the session
+		if s, err = l.currentSession(req.Context(), true); err != nil {
+			return err
+		}
+	}
+	t.noteSignedAside(o, req.URL)
+	header, answered, err := l.sign(req, s, o, &b)
 	if err != nil {
 		return err
 	}
@@ -43,20 +51,26 @@ func (t *Transport) Sign(req *http.Request) error {
 }
 
 // SignURL returns a URL that works for one GET, soon, on a route that allows
-// tokens in the URL. The scheme may be ws or wss.
+// tokens in the URL. The scheme may be ws or wss. Like Sign, it relies on Renew
+// to cure a refusal.
+//
+// The URL is spelled as a browser sends it: dot segments are resolved, and
+// characters such as a space, or an apostrophe in the query, are percent-encoded.
 func (t *Transport) SignURL(ctx context.Context, rawURL string) (string, error) {
-	u, err := url.Parse(rawURL)
+	l := t.login.Load()
+	u, err := browserURL(rawURL)
 	if err != nil {
-		return "", errors.New("otjwt: the URL to sign is not well formed")
+		return "", err
 	}
 	o := t.originOf(u)
 	if o == nil {
 		return "", errForeignOrigin
 	}
-	s, err := t.currentSession(ctx, true)
+	s, err := l.currentSession(ctx, true)
 	if err != nil {
 		return "", err
 	}
+	t.noteSignedAside(o, u)
 	token, _ := wire.CutScheme(s.signRequest(o, t.clock(o), wire.ParseTarget(http.MethodGet, u.RequestURI()), &body{form: wire.FormEmpty}))
 	if u.RawQuery != "" {
 		u.RawQuery += "&"

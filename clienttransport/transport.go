@@ -32,40 +32,48 @@ type Transport struct {
 	password atomic.Pointer[string]
 	appLogin func(context.Context) (Grant, error)
 
-	// session is read without the lock, and written with it.
-	session atomic.Pointer[session]
-	logouts atomic.Uint64
+	enrolling chan struct{} // a lock that can be waited for: one new key at a time
+
+	// mu guards every change of login, password and leaving, and the state of each
+	// login. A request that has a good session does not take it, and it is never
+	// held while the application's code runs.
 	mu      sync.Mutex
-	state
+	login   atomic.Pointer[login] // the current one, which has ended after Logout
+	leaving []*leftSession
 }
 
 // RoundTrip signs req, with a new token for each try. It does not change req.
+// The request, its retries and its redirects go out under the login that is
+// current at the call, or fail with ErrLoginRequired.
 func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
+	return t.loginFor(req).roundTrip(req)
+}
+
+func (l *login) roundTrip(req *http.Request) (*http.Response, error) {
+	t := l.t
 	o := t.originToSignFor(req)
-	if o == nil || req.Context().Value(insideLogin{}) == t {
-		return t.send(req, req)
+	if o == nil || t.isInsideFlight(req.Context()) {
+		return t.sendAsIs(req)
 	}
-	b, err := takeBody(req, t.coveredBytes)
+	b, err := l.takeBody(req)
 	if err != nil {
 		return nil, err
 	}
 	defer b.close()
-	logouts, curedInvalid := t.logouts.Load(), false
+	curedInvalid := false
 	for retries := 0; ; retries++ {
-		s, err := t.currentSession(req.Context(), false)
+		s, err := l.currentSession(req.Context(), false)
 		if err != nil {
 			return nil, err
 		}
-		if t.logouts.Load() != logouts { // the session may be another user's by now
-			return nil, errLoggedOut
-		}
-		resp, err := t.sendSigned(req, s, o, &b)
+		resp, err := l.sendSigned(req, s, o, &b)
 		if err != nil {
 			return nil, err
 		}
 		challenge, refused := challengeOf(resp)
 		if !refused {
 			o.noteAccepted()
+			l.markRedirect(resp)
 			return resp, nil
 		}
 		retry := false
@@ -81,12 +89,12 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 			if challenge.Code == wire.CodeSessionEnded && o == t.home() {
 				s.ended.Store(true)
 			}
-			retry = t.retire(s, o)
+			retry = l.retire(s, o)
 		case wire.CodeInvalidToken:
 			// In the paper's modes this is how a lost clock or counter shows.
 			if t.modeFor(req, s, o) != wire.ModeRequest && !curedInvalid {
 				t.setClock(o, challenge.Time)
-				retry, curedInvalid = t.retire(s, o), true
+				retry, curedInvalid = l.retire(s, o), true
 			}
 		}
 		if !retry || retries == maxRetries || !b.canResend() {
@@ -96,8 +104,8 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	}
 }
 
-func (t *Transport) sendSigned(req *http.Request, s *session, o *origin, b *body) (*http.Response, error) {
-	header, answered, err := t.sign(req.Context(), s, t.modeFor(req, s, o), o, targetOf(req), b)
+func (l *login) sendSigned(req *http.Request, s *session, o *origin, b *body) (*http.Response, error) {
+	header, answered, err := l.sign(req, s, o, b)
 	if err != nil {
 		return nil, err
 	}
@@ -109,8 +117,10 @@ func (t *Transport) sendSigned(req *http.Request, s *session, o *origin, b *body
 	if err := b.attach(out); err != nil {
 		return nil, err
 	}
-	return t.send(out, req)
+	return l.t.send(out, req)
 }
+
+func (t *Transport) sendAsIs(req *http.Request) (*http.Response, error) { return t.send(req, req) }
 
 // send names the caller's request in the response, whatever the base transport
 // did. So the token stays out of it, and a chain of redirects can be followed back.
@@ -124,6 +134,10 @@ func (t *Transport) send(out, original *http.Request) (*http.Response, error) {
 	}
 	if resp.Body == nil {
 		resp.Body = http.NoBody
+	}
+	if isRedirect(resp) && resp.Request != nil {
+		// The base may be another Transport, whose mark must stay.
+		original = original.WithContext(resp.Request.Context())
 	}
 	resp.Request = original
 	return resp, nil

@@ -111,9 +111,11 @@ func TestOneExpiryIsOneRenewal(t *testing.T) {
 }
 
 // expire moves both clocks past the token's life.
-func (a *api) expire() {
-	a.serverClock.Advance(time.Hour)
-	a.clientClock.Advance(time.Hour)
+func (a *api) expire() { a.advance(time.Hour) }
+
+func (a *api) advance(d time.Duration) {
+	a.serverClock.Advance(d)
+	a.clientClock.Advance(d)
 }
 
 func TestCancellingTheRequestThatStartedARenewal(t *testing.T) {
@@ -272,6 +274,7 @@ func TestBusyRenewalIsWaitedOutBrieflyAndEndsNothing(t *testing.T) {
 	a.answer("/auth/renew", 429, "Retry-After", "60")
 	refusal, _ := errors.AsType[*Error](a.get(client))
 	rig.Equal(t, fmt.Sprint(refusal.Status, refusal.RetryAfter, a.count("/auth/renew")), "429 1m0s 1")
+	a.advance(time.Minute)
 	a.on("/auth/renew", func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
 		a.on("/auth/renew", nil)
 		w.WriteHeader(503)
