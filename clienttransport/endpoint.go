@@ -127,7 +127,7 @@ func decodeAnswer[Out any](status int, body []byte, out *Out) bool {
 	return json.Unmarshal(body, out) == nil
 }
 
-const mountHint = "Mount may be missing on the server, or Config.BaseURL or Config.EndpointPrefix may differ from the server's"
+const mountHint = "Mount may be missing on the server, or the URL (Config.BaseURL) or the endpoint prefix (Config.EndpointPrefix) may differ from the server's"
 
 // strangerHint names the likely causes of an answer that is not otjwt's.
 func strangerHint(req *http.Request, status int) string {

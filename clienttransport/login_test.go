@@ -86,10 +86,14 @@ func TestRedirectIsNotFollowedUnderTheNextLogin(t *testing.T) {
 				via = w.transport(Config{BaseURL: furtherURL, Login: w.loginAs(&subject), Base: client})
 			}
 			rig.OK(t, sendVia(via)(newGet(homeURL+"/moved")))
-			_, err := (&http.Client{Transport: via, CheckRedirect: func(*http.Request, []*http.Request) error { //nolint:bodyclose // it fails
+			follower := &http.Client{Transport: via, CheckRedirect: func(*http.Request, []*http.Request) error {
 				subject = "bob"
 				return errors.Join(client.Logout(t.Context()), client.Login(t.Context()))
-			}}).Get(homeURL + "/moved")
+			}}
+			resp, err := follower.Get(homeURL + "/moved")
+			if err == nil {
+				rig.OK(t, resp.Body.Close())
+			}
 			rig.Is(t, err, ErrLoginRequired)
 			rig.Equal(t, w.count("/x"), 1)
 		})
