@@ -16,7 +16,7 @@ import (
 // The odd nanoseconds keep a fault from waking at the same instant as a timer.
 const (
 	slowTime   = 3*time.Second + 7
-	deafTime   = 20*time.Minute + 11
+	deafTime   = 5*time.Minute + 11
 	panicValue = "a fault of the application's"
 )
 

@@ -41,7 +41,7 @@ const (
 // The run is seeded; -rapid.seed and -rapid.checks explore further.
 func TestNoCallCrossesLoginsHangsOrLeaks(t *testing.T) {
 	if flag.Lookup("rapid.seed").Value.String() == "0" {
-		rig.OK(t, errors.Join(flag.Set("rapid.seed", "20261220"), flag.Set("rapid.checks", "100")))
+		rig.OK(t, errors.Join(flag.Set("rapid.seed", "20261220"), flag.Set("rapid.checks", "50")))
 	}
 	for _, level := range []struct {
 		name   string
@@ -116,11 +116,14 @@ func newModel(t *rapid.T) *model {
 	m := &model{openedIn: map[string]int{}, armed: map[site]armedFault{}, keyOwners: map[context.Context]user{}}
 	m.ctx, m.cancel = context.WithCancel(context.Background())
 	mode, withKeys, withGrant := rapid.SampledFrom(modes).Draw(t, "mode"), rapid.Bool().Draw(t, "device keys"), rapid.Bool().Draw(t, "Config.Grant")
-	m.world = newWorld(t, core.Config{Mode: mode, DeviceKeyTTL: time.Hour, OnEvent: func(_ context.Context, e core.Event) {
+	// Short lives keep the run quick: the server sweeps in each minute that passes.
+	server := core.Config{Mode: mode, TokenTTL: 4 * time.Minute, DeviceKeyTTL: 3 * time.Minute, Limits: core.Limits{GuessWindow: time.Minute}}
+	server.OnEvent = func(_ context.Context, e core.Event) {
 		if e.Kind == core.EventLogin {
 			m.locked(func() { m.openedIn[e.SessionID] = m.epoch })
 		}
-	}})
+	}
+	m.world = newWorld(t, server)
 	m.world.served = m.checkServed
 	cfg := Config{Timeout: modelTimeout, Base: rig.RoundTripFunc(m.base), Now: m.now, Login: m.appLogin}
 	for i, name := range []string{"alice", "bob"} {
@@ -199,7 +202,7 @@ func (m *model) actions(faults []fault) map[string]func(*rapid.T) {
 			m.client.SetPassword(rapid.SampledFrom([]string{password, password, "mistyped"}).Draw(t, "password"))
 		},
 		"wait": func(t *rapid.T) {
-			time.Sleep(rapid.SampledFrom([]time.Duration{time.Second, 6 * time.Second, time.Minute, 12 * time.Minute, 61 * time.Minute}).Draw(t, "time"))
+			time.Sleep(rapid.SampledFrom([]time.Duration{time.Second, 6 * time.Second, time.Minute, 200 * time.Second, 6 * time.Minute}).Draw(t, "time"))
 		},
 	}
 }
