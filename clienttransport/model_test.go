@@ -284,6 +284,15 @@ func (m *model) send(ctx context.Context, kind string, bodyTime time.Duration) (
 		m.locked(func() { m.bodies = append(m.bodies, body) })
 	case "redirect":
 		req = newGet(homeURL + "/moved").WithContext(ctx)
+		via = rig.RoundTripFunc(func(hop *http.Request) (*http.Response, error) {
+			if hop.Response != nil { // as long as a body would take
+				select {
+				case <-time.After(bodyTime):
+				case <-ctx.Done():
+				}
+			}
+			return m.client.RoundTrip(hop)
+		})
 	case "Sign":
 		via, err = rig.RoundTripFunc(m.base), m.client.Sign(req)
 	case "SignURL":
