@@ -23,6 +23,18 @@ func TestNode(t *testing.T) {
 	runNode(t, "node", "OTJWT_FIXTURES="+startFixtures(t))
 }
 
+func TestNodeLogins(t *testing.T) {
+	runNode(t, "node-logins", "OTJWT_FIXTURES="+startFixtures(t))
+}
+
+func TestNodeCallbacks(t *testing.T) {
+	runNode(t, "node-callbacks", "OTJWT_FIXTURES="+startFixtures(t))
+}
+
+func TestNodeAdvice(t *testing.T) {
+	runNode(t, "node-advice", "OTJWT_FIXTURES="+startFixtures(t))
+}
+
 func TestNodeAgainstExampleServer(t *testing.T) {
 	testenv.Require(t, "node")
 	server := buildExample(t, "server")
@@ -47,6 +59,15 @@ func TestPackage(t *testing.T) {
 
 func TestChromium(t *testing.T) {
 	runNode(t, "chromium", requireChromium(t), "OTJWT_FIXTURES="+startFixtures(t))
+}
+
+func TestChromiumLogins(t *testing.T) {
+	runNode(t, "chromium-logins", requireChromium(t), "OTJWT_FIXTURES="+startFixtures(t))
+}
+
+func TestChromiumLeaving(t *testing.T) {
+	track(t, "../../docs/browser.md")
+	runNode(t, "chromium-leaving", requireChromium(t), "OTJWT_FIXTURES="+startFixtures(t))
 }
 
 // With OTJWT_SCREENSHOT set to an absolute path, this also saves the manual's picture.

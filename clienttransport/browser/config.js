@@ -1,6 +1,7 @@
 // Checks a Client's options and fills in the defaults.
 
 import { OTJWTError } from "./errors.js";
+import { Sender } from "./sender.js";
 import { originOf } from "./target.js";
 
 /** @import { Options } from "./otjwt.js" */
@@ -13,7 +14,7 @@ import { originOf } from "./target.js";
  * @property {boolean} cookie
  * @property {"indexeddb" | "memory"} storage
  * @property {string} slot the name of the stored record
- * @property {typeof fetch} send
+ * @property {Sender} sender
  */
 
 /** @param {string} detail */
@@ -57,7 +58,7 @@ export function settle(options = {}) {
     storage,
     slot: `${endpoints}#${options.name ?? ""}`,
     // Taken now, so that an application may then make client.fetch the global one.
-    send: (options.fetch ?? globalThis.fetch).bind(globalThis),
+    sender: new Sender(options.fetch ?? globalThis.fetch),
   };
 }
 

@@ -1,6 +1,7 @@
 // The device key: getting one, logging in with it and changing it.
 
 import { pageURL } from "./config.js";
+import { checkLoginCookie } from "./cookie.js";
 import { hasCode, problemOf } from "./endpoints.js";
 import { OTJWTError } from "./errors.js";
 import { readBytes, readKey, readKeyId, readLease } from "./messages.js";
@@ -13,7 +14,6 @@ import { withDeadline } from "./waiting.js";
 /** @import { Message } from "./messages.js" */
 /** @import { Sessions } from "./sessions.js" */
 /** @import { Device, State, Store } from "./store.js" */
-/** @import { Ticket } from "./ticket.js" */
 
 /** @typedef {{config: Config, store: Store, clock: Clock, endpoints: Endpoints, sessions: Sessions}} Parts */
 
@@ -69,27 +69,15 @@ export async function logIn(parts, password, signal) {
 
 /** @param {Parts} parts @param {Device} device @param {string} password @param {AbortSignal} signal */
 async function logInWith({ config, clock, endpoints, sessions }, { id, key }, password, signal) {
-  const grant = await endpoints.persist(signal, async () => {
+  const attempt = async () => {
     const proof = await loginProof(key, config.home, id, { time: clock.now(), stream: randomStream(), counter: 0 });
     return endpoints.call("/login", { json: { key_id: id, proof, password, cookie: config.cookie }, signal });
-  });
+  };
+  // A 429 may stand for a wrong password, and each repeat would use up a guess.
+  const grant = await endpoints.persist(signal, attempt, [503]);
   const ticket = await sessions.begin(readLease(grant), key);
-  if (config.cookie && config.home !== pageURL()?.origin) await checkCookieKept(endpoints, ticket, signal);
+  if (config.cookie && config.home !== pageURL()?.origin) await checkLoginCookie(endpoints, ticket, signal);
   return ticket;
-}
-
-/**
- * Script cannot see whether the browser kept the cookie, and without it every
- * call would just look logged out. One renewal shows.
- * @param {Endpoints} endpoints @param {Ticket} ticket @param {AbortSignal} signal
- */
-async function checkCookieKept(endpoints, ticket, signal) {
-  try {
-    await endpoints.callWith("/renew", ticket, signal);
-  } catch (cause) {
-    if (!hasCode(cause, "session_ended")) throw cause;
-    throw new OTJWTError("cookie_refused", "the session's cookie did not come back: if the API is on another site, set cookie: false", { cause });
-  }
 }
 
 /**

@@ -1,10 +1,11 @@
 // Calls to the server's endpoints, and their refusals as errors.
 
+import { adviceOn, NO_ENDPOINT } from "./advice.js";
 import { concat } from "./bytes.js";
 import { OTJWTError } from "./errors.js";
 import { isMessage, isTime, readChallenge } from "./messages.js";
 import { targetOf } from "./target.js";
-import { pause } from "./waiting.js";
+import { pause, unlessAborted } from "./waiting.js";
 
 /** @import { Clock } from "./clock.js" */
 /** @import { Config } from "./config.js" */
@@ -12,9 +13,10 @@ import { pause } from "./waiting.js";
 /** @import { Ticket } from "./ticket.js" */
 
 export const MAX_RETRIES = 3;
+export const MAX_WAIT_SECONDS = 5;
 const MAX_MESSAGE_BYTES = 64 << 10;
-const MAX_WAIT_SECONDS = 5;
 const MIN_WAIT_MS = 500;
+const BUSY = [429, 503];
 const ANSWERS_204 = ["/logout", "/keys/revoke", "/password"];
 
 /** The bodies of refusals, kept off the errors so that a logged one shows no salt. @type {WeakMap<Error, Message>} */
@@ -30,6 +32,11 @@ export function hasCode(error, ...codes) {
   return error instanceof OTJWTError && codes.includes(error.code);
 }
 
+/** @param {unknown} error @returns {error is OTJWTError} */
+export function isBusy(error) {
+  return error instanceof OTJWTError && BUSY.includes(error.status);
+}
+
 export class Endpoints {
   #config;
   #clock;
@@ -40,12 +47,16 @@ export class Endpoints {
     this.#clock = clock;
   }
 
+  get origin() {
+    return this.#config.home;
+  }
+
   /**
    * @param {string} path
-   * @param {{signal: AbortSignal, method?: string, json?: Message, token?: string, via?: typeof fetch}} call
+   * @param {{signal: AbortSignal, method?: string, json?: Message, token?: string, via?: Config["sender"]["send"]}} call
    * @returns {Promise<Message>}
    */
-  async call(path, { signal, method = "POST", json, token, via = this.#config.send }) {
+  async call(path, { signal, method = "POST", json, token, via = this.#config.sender.send }) {
     const headers = new Headers();
     if (json) headers.set("Content-Type", "application/json");
     if (token) headers.set("Authorization", `OTJWT ${token}`);
@@ -56,14 +67,14 @@ export class Endpoints {
     try {
       // A redirect could take a password elsewhere.
       response = await via(url, { method, headers, body, signal, credentials, redirect: "manual" });
-      message = await readMessage(response);
+      message = await unlessAborted(readMessage(response), signal);
     } catch (cause) {
       if (cause instanceof OTJWTError) throw cause;
-      throw new OTJWTError("network", `${url} could not be reached, or CORS hides its answer`, { cause });
+      throw new OTJWTError("network", `${url} could not be reached, or CORS hides its answer, which may be a 404 for want of Mount`, { cause });
     }
     // A catch-all page that says 200 has not logged anybody out.
     const answer = ANSWERS_204.includes(path) ? response.status === 204 && {} : response.ok && message;
-    if (!answer) throw refusal(url, response, message);
+    if (!answer) throw refusal(this.#config, path, response, message);
     return answer;
   }
 
@@ -81,8 +92,9 @@ export class Endpoints {
   /**
    * Repeats a login, renewal or logout while that may help.
    * @param {AbortSignal} signal @param {() => Promise<Message>} attempt makes a new proof each time
+   * @param {number[]} [waitOut] the statuses whose Retry-After is waited for, if it is short
    */
-  async persist(signal, attempt) {
+  async persist(signal, attempt, waitOut = BUSY) {
     for (let retries = 0; ; retries++) {
       try {
         return await attempt();
@@ -90,7 +102,7 @@ export class Endpoints {
         if (!(error instanceof OTJWTError) || retries === MAX_RETRIES || signal.aborted) throw error;
         if (error.code === "clock_skew") {
           this.#clock.set(problemOf(error).time);
-        } else if ([429, 503].includes(error.status) && error.retryAfter <= MAX_WAIT_SECONDS) {
+        } else if (waitOut.includes(error.status) && error.retryAfter <= MAX_WAIT_SECONDS) {
           await pause(Math.max(error.retryAfter * 1000, MIN_WAIT_MS), signal);
         } else if (error.code !== "token_replayed" && !(error.code === "network" && retries === 0)) {
           throw error;
@@ -120,8 +132,8 @@ async function readMessage(response) {
   }
 }
 
-/** @param {string} url @param {Response} response @param {Message | undefined} body */
-function refusal(url, response, body) {
+/** @param {Config} config @param {string} path @param {Response} response @param {Message | undefined} body */
+function refusal({ home, endpoints }, path, response, body) {
   const { status, headers } = response;
   const challenge = readChallenge(response); // all there is, if a custom error handler wrote the body
   /** @type {Message} */
@@ -129,9 +141,11 @@ function refusal(url, response, body) {
   const more = { status, retryAfter: Number(headers.get("Retry-After")?.match(/^\d{1,9}$/)?.[0] ?? 0) };
   if (typeof problem.error !== "string") {
     const answer = response.type === "opaqueredirect" ? "a redirect" : `status ${status}`;
-    return new OTJWTError("bad_response", `${url} gave ${answer}, not as an otjwt endpoint would: check baseURL, endpointPrefix and the server's settings`, more);
+    const advice = status === 429 || status >= 500 ? "the server, or a proxy before it, is busy or has failed" : NO_ENDPOINT;
+    return new OTJWTError("bad_response", `${endpoints}${path} gave ${answer}, not as an otjwt endpoint would: ${advice}`, more);
   }
-  const error = new OTJWTError(problem.error, typeof problem.detail === "string" ? problem.detail : "the server refused", more);
+  const detail = typeof problem.detail === "string" ? problem.detail : "the server refused";
+  const error = new OTJWTError(problem.error, detail + adviceOn(problem.error, path, home), more);
   problems.set(error, problem);
   return error;
 }

@@ -32,6 +32,11 @@ type fixtureOptions struct {
 	Host string // the name that clients call it by
 	TLS  bool
 	CORS string // the one origin that may read its answers
+	// Further gives it a second origin, which shares its sessions.
+	Further bool
+	// Unmounted leaves out Mount. "bare" does no more, "guarded" puts the
+	// middleware in front of the endpoints' paths, and "page" a catch-all page.
+	Unmounted string
 }
 
 // fixture is a real otjwt server whose clock and application a test steers.
@@ -72,9 +77,15 @@ func startFixture(t *testing.T, options fixtureOptions, w http.ResponseWriter) (
 	}
 	origin += net.JoinHostPort(options.Host, port)
 
+	origins, further := []string{origin}, httptest.NewUnstartedServer(nil)
+	t.Cleanup(further.Close)
+	if options.Further {
+		origins = append(origins, "http://"+further.Listener.Addr().String())
+	}
+
 	f := &fixture{counts: map[string]int{}}
 	f.auth, err = core.New(core.Config{
-		Secrets: core.NewSecrets(core.GenerateSecret()), Origins: []string{origin}, AllowInsecureHTTP: true,
+		Secrets: core.NewSecrets(core.GenerateSecret()), Origins: origins, AllowInsecureHTTP: true,
 		Accounts: true, Mode: options.Mode, Limits: core.Limits{PasswordKiB: 64, Timeout: time.Minute},
 		Now: f.now, Authorize: f.authorize, OnEvent: f.onEvent, Logger: slog.New(slog.DiscardHandler),
 	})
@@ -82,11 +93,13 @@ func startFixture(t *testing.T, options fixtureOptions, w http.ResponseWriter) (
 		return err
 	}
 	t.Cleanup(f.auth.Close)
-	server.Config.Handler, server.Config.ErrorLog = allowOrigin(options.CORS, f.routes()), log.New(io.Discard, "", 0)
+	server.Config.Handler, server.Config.ErrorLog = allowOrigin(options.CORS, f.routes(options.Unmounted)), log.New(io.Discard, "", 0)
 	start()
+	further.Config.Handler = server.Config.Handler
+	further.Start()
 	control := httptest.NewServer(f.controls())
 	t.Cleanup(control.Close)
-	reply(w, map[string]string{"url": origin, "control": control.URL})
+	reply(w, map[string]string{"url": origin, "further": further.URL, "control": control.URL})
 	return nil
 }
 
@@ -132,13 +145,22 @@ func (f *fixture) controls() http.Handler {
 	return mux
 }
 
-func (f *fixture) routes() http.Handler {
+func (f *fixture) routes(unmounted string) http.Handler {
 	mux := http.NewServeMux()
-	nethttp.Mount(mux, f.auth)
-	mux.Handle("/otjwt/", http.StripPrefix("/otjwt/", http.FileServerFS(browser.Files)))
-	mux.HandleFunc("/{$}", func(w http.ResponseWriter, _ *http.Request) {
+	page := func(w http.ResponseWriter, _ *http.Request) {
 		_, _ = io.WriteString(w, `<!doctype html><link rel="icon" href="data:,"><body>`)
-	})
+	}
+	switch unmounted {
+	case "":
+		nethttp.Mount(mux, f.auth)
+	case "guarded":
+		mux.Handle("/auth/", nethttp.Middleware(f.auth)(http.NotFoundHandler()))
+	case "page":
+		mux.HandleFunc("/auth/", page)
+	}
+	mux.Handle("/otjwt/", http.StripPrefix("/otjwt/", http.FileServerFS(browser.Files)))
+	mux.HandleFunc("/{$}", page)
+	mux.HandleFunc("/leaving.js", func(w http.ResponseWriter, r *http.Request) { http.ServeFile(w, r, "test/leaving.js") })
 	mux.HandleFunc("POST /issue", f.issue)
 	mux.HandleFunc("/open/authorization", func(w http.ResponseWriter, r *http.Request) { reply(w, r.Header.Get("Authorization")) })
 	redirect := func(w http.ResponseWriter, r *http.Request) {
@@ -159,6 +181,11 @@ func (f *fixture) routes() http.Handler {
 	}
 	protect("/api/me", false, func(w http.ResponseWriter, r *http.Request) { reply(w, nethttp.Identity(r).Subject) })
 	protect("/api/echo/", false, echo)
+	protect("/api/download", true, func(w http.ResponseWriter, r *http.Request) { reply(w, r.URL.Query().Get("name")) })
+	protect("POST /api/drafts", false, func(_ http.ResponseWriter, r *http.Request) {
+		text, _ := io.ReadAll(r.Body)
+		f.count("draft " + string(text))
+	})
 	protect("/api/redirect", false, redirect)
 	protect("/api/own401", false, func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("WWW-Authenticate", `Bearer error="token_expired"`)

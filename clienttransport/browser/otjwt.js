@@ -1,9 +1,11 @@
 // The otjwt client for browsers and Node. Only what this file exports is public.
 
 import { Clock } from "./clock.js";
-import { invalidArgument, settle } from "./config.js";
+import { invalidArgument, pageURL, settle } from "./config.js";
+import { checkGrantCookie } from "./cookie.js";
 import { acquireKey, logIn } from "./device.js";
 import { Endpoints } from "./endpoints.js";
+import { Hold } from "./hold.js";
 import { indexedDBStore } from "./indexeddb.js";
 import { readKey, readKeyList, readLease, readText } from "./messages.js";
 import { Sessions } from "./sessions.js";
@@ -69,7 +71,7 @@ export class Client {
     const config = settle(options);
     const { onEvent } = options;
     // Run apart, so that a listener that throws cannot break off a login.
-    const notify = (/** @type {ClientEvent} */ event) => queueMicrotask(() => onEvent?.(event));
+    const notify = (/** @type {ClientEvent} */ event) => void Promise.resolve(event).then((event) => onEvent?.(event)).catch(reportFault);
     const store = config.storage === "memory" ? memoryStore(notify) : indexedDBStore(config.slot, notify);
     const clock = new Clock(config.home);
     const endpoints = new Endpoints(config, clock);
@@ -82,7 +84,7 @@ export class Client {
    * passed around without its Client.
    * @type {(input: RequestInfo | URL, init?: RequestInit) => Promise<Response>}
    */
-  fetch = (input, init) => signedFetch(this.#parts, input, init);
+  fetch = (input, init) => signedFetch(this.#parts, new Hold(), input, init);
 
   /**
    * Returns a URL that works for one GET, soon, on a route that allows tokens in
@@ -130,15 +132,17 @@ export class Client {
 
   /**
    * Takes up a session that the application's own login has just opened, in place of any other.
+   * It fails as "cookie_refused" if the grant needs a cookie that the browser does not send.
    * @param {Grant} grant
    * @returns {Promise<void>}
    */
   async loginWithGrant(grant) {
-    const { sessions } = this.#parts;
+    const { endpoints, sessions } = this.#parts;
     const lease = readLease(grant);
-    await sessions.open(async () => {
+    await sessions.open(async (signal) => {
       const ticket = await sessions.begin(lease, await readKey(grant));
       ticket.stale = lease.mode === "hotp"; // whoever had the grant before may have used its counters
+      await checkGrantCookie(endpoints, ticket, signal);
       return ticket;
     });
   }
@@ -165,8 +169,7 @@ export class Client {
    * @returns {Promise<void>}
    */
   forgetDevice() {
-    const { sessions, store } = this.#parts;
-    return sessions.close({ device: null }).finally(() => store.announce("device"));
+    return this.#parts.sessions.close({ forget: () => true });
   }
 
   /** @returns {Promise<Status>} */
@@ -177,7 +180,7 @@ export class Client {
 
   /** @returns {Promise<KeyInfo[]>} */
   async listKeys() {
-    return readKeyList(await this.#callSigned("GET", "/keys"));
+    return readKeyList(await this.#callSigned(new Hold(), "GET", "/keys"));
   }
 
   /**
@@ -186,8 +189,10 @@ export class Client {
    * @returns {Promise<void>}
    */
   async revokeKey({ keyId, password }) {
-    await this.#callSigned("POST", "/keys/revoke", { key_id: keyId, password });
-    if ((await this.status()).device?.keyId === keyId) await this.forgetDevice();
+    const hold = new Hold();
+    await this.#callSigned(hold, "POST", "/keys/revoke", { key_id: keyId, password });
+    const isOwn = (/** @type {import("./store.js").State} */ { device }) => device?.id === keyId;
+    await this.#parts.sessions.close({ forget: isOwn, end: (state) => isOwn(state) && hold.isCurrent(state) });
   }
 
   /**
@@ -196,11 +201,17 @@ export class Client {
    * @returns {Promise<void>}
    */
   async changePassword({ password, newPassword }) {
-    await this.#callSigned("POST", "/password", { password, new_password: newPassword });
+    await this.#callSigned(new Hold(), "POST", "/password", { password, new_password: newPassword });
   }
 
-  /** @param {string} method @param {string} path @param {Record<string, unknown>} [json] */
-  #callSigned(method, path, json) {
-    return withDeadline((signal) => this.#parts.endpoints.call(path, { method, json, signal, via: (url, init) => signedFetch(this.#parts, url, init) }));
+  /** @param {Hold} hold @param {string} method @param {string} path @param {Record<string, unknown>} [json] */
+  #callSigned(hold, method, path, json) {
+    return withDeadline((signal) => this.#parts.endpoints.call(path, { method, json, signal, via: (url, init) => signedFetch(this.#parts, hold, url, init) }));
   }
+}
+
+/** Left uncaught, a listener's error would end a Node process. @param {unknown} error */
+function reportFault(error) {
+  if (pageURL() && typeof reportError === "function") reportError(error);
+  else console.error("otjwt: onEvent failed:", error);
 }

@@ -1,8 +1,11 @@
 // The life of a session: opening, renewing and ending it, in step with other tabs.
 
+import { originAdvice } from "./advice.js";
+import { checkPauseOver, pauseAfter } from "./backoff.js";
 import { encode, utf8 } from "./bytes.js";
 import { hasCode } from "./endpoints.js";
 import { OTJWTError } from "./errors.js";
+import { Hold } from "./hold.js";
 import { readLease } from "./messages.js";
 import { Ticket } from "./ticket.js";
 import { unlessAborted, withDeadline } from "./waiting.js";
@@ -16,17 +19,6 @@ import { unlessAborted, withDeadline } from "./waiting.js";
 const EXPIRY_MARGIN_MS = 2000;
 const HOLD_OFF_MS = 5000;
 const MAX_LEAVING = 16;
-
-/**
- * Returns the saved session, which must be the one named by id if that is given:
- * what one user began must not go out in the name of the next.
- * @param {State} state @param {string} [id]
- */
-function sessionOf({ session }, id) {
-  if (!session) throw new OTJWTError("login_required", "nobody is logged in");
-  if (id !== undefined && session.id !== id) throw new OTJWTError("session_changed", "another login took place during the call");
-  return session;
-}
 
 export class Sessions {
   #store;
@@ -49,16 +41,21 @@ export class Sessions {
   /**
    * Returns a ticket to sign with. The store is read each time, so a logout in
    * another tab counts at once, whether or not its announcement arrives.
-   * @param {{id?: string, signal?: AbortSignal}} [call]
+   * @param {Hold} hold @param {AbortSignal} [signal]
    */
-  async current({ id, signal } = {}) {
-    const ticket = this.#ticketFor(sessionOf(await unlessAborted(this.#store.read(), signal), id));
+  async current(hold, signal) {
+    const ticket = this.#ticketFor(await this.confirm(hold, signal));
     const now = this.#clock.now();
     if (!ticket.stale && now < ticket.renewAt) return ticket;
     const renewal = this.#renewOnce(ticket);
     if (ticket.stale || now >= ticket.session.expires - EXPIRY_MARGIN_MS) return unlessAborted(renewal, signal);
     renewal.catch(() => {}); // the ticket is still good; once it is not, a caller gets the error
     return ticket;
+  }
+
+  /** Fails if the held login has ended or given way. @param {Hold} hold @param {AbortSignal} [signal] */
+  async confirm(hold, signal) {
+    return hold.sessionIn(await unlessAborted(this.#store.read(), signal));
   }
 
   /**
@@ -80,7 +77,7 @@ export class Sessions {
   }
 
   async renew() {
-    await this.#renewOnce(this.#ticketFor(sessionOf(await this.#store.read())));
+    await this.#renewOnce(this.#ticketFor(await this.confirm(new Hold())));
   }
 
   /**
@@ -90,16 +87,20 @@ export class Sessions {
   open(obtain) {
     return withDeadline(async (signal) => {
       const { logouts } = await this.#store.read();
+      const checkNotOvertaken = (/** @type {State} */ state) => {
+        if (state.logouts !== logouts) throw new OTJWTError("login_required", "a logout overtook this login");
+      };
       /** The session that nobody will hold afterwards. @type {Session | null} */
       let surplus = null;
       try {
         await this.#store.exclusively(signal, async () => {
+          checkNotOvertaken(await this.#store.read()); // the saved key may be the next user's by now
           const ticket = await obtain(signal);
           const { session } = ticket;
           surplus = session;
           const before = await this.#store.update((state) => {
-            if (state.logouts !== logouts) throw new OTJWTError("login_required", "a logout overtook this login");
-            return { ...state, session };
+            checkNotOvertaken(state);
+            return { ...state, session: { ...session, opened: Date.now() } };
           });
           surplus = before.session?.id === session.id ? null : before.session;
           this.#ticket = ticket;
@@ -125,13 +126,22 @@ export class Sessions {
   /**
    * Logs every tab out before it tells the server. It takes no lock, so that
    * it never waits for a login or renewal.
-   * @param {Partial<State>} [also] is written in the same step
+   * @param {{forget?: (state: State) => boolean, end?: (state: State) => boolean}} [what] whether to delete
+   *   the key and whether to end the session, both decided in the step that does it
    */
-  async close(also) {
-    const before = await this.#store.update((state) => ({ ...state, ...also, session: null, logouts: state.logouts + 1 }));
+  async close({ forget = () => false, end = () => true } = {}) {
+    const before = await this.#store.update((state) => ({
+      ...state,
+      ...(forget(state) && { device: null }),
+      ...(end(state) && { session: null, logouts: state.logouts + 1 }),
+    }));
+    if (before.session && end(before)) {
+      this.#leaving = [before.session, ...this.#leaving].slice(0, MAX_LEAVING);
+      this.#store.announce("logout");
+    }
+    if (before.device && forget(before)) this.#store.announce("device");
+    if (!end(before)) return;
     this.#ticket = undefined;
-    if (before.session) this.#store.announce("logout");
-    if (before.session) this.#leaving = [before.session, ...this.#leaving].slice(0, MAX_LEAVING);
     const outcomes = await Promise.allSettled(this.#leaving.map((session) => this.#leave(session)));
     for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
   }
@@ -184,27 +194,41 @@ export class Sessions {
 
   /** @param {Ticket} old @param {AbortSignal} signal */
   async #replace(old, signal) {
-    const { id } = old.session;
-    const saved = sessionOf(await this.#store.read(), id);
-    if (saved.token !== old.session.token && saved.mode !== "hotp") return this.#ticketFor(saved); // another tab has renewed
+    const hold = new Hold(old.session.id);
+    const saved = await this.confirm(hold);
+    if (saved.token !== old.session.token && saved.mode !== "hotp") {
+      // Another tab has renewed, and has been told the time.
+      this.#clock.set(Date.now() + saved.offset);
+      return this.#ticketFor(saved);
+    }
 
+    const { pause, ...rest } = saved;
+    checkPauseOver(pause);
     let lease;
     try {
       lease = readLease(await this.#endpoints.callWith("/renew", new Ticket(saved, this.#clock), signal));
     } catch (cause) {
-      // A token that no longer verifies, after a change of issuer, is as dead as an ended session.
-      if (!hasCode(cause, "session_ended") && !hasCode(cause, "invalid_token")) throw cause;
-      const before = await this.#store.update((state) => (state.session?.id === id ? { ...state, session: null } : state));
-      if (before.session?.id === id) this.#store.announce("logout");
-      throw new OTJWTError("login_required", "the server has ended the session", { cause });
+      throw await this.#noteFailure(hold, cause);
     }
     this.#clock.set(lease.issued);
-    const session = { ...saved, ...lease, offset: this.#clock.offset() };
+    const session = { ...rest, ...lease, offset: this.#clock.offset() };
     await this.#store.update((state) => {
-      sessionOf(state, id); // a grant that arrives after a logout is dropped
+      hold.sessionIn(state); // a grant that arrives after a logout is dropped
       return { ...state, session };
     });
     this.#store.announce("renewal");
     return (this.#ticket = new Ticket(session, this.#clock));
+  }
+
+  /** Saves what a failed renewal means for the session, and returns the error to report. @param {Hold} hold @param {unknown} cause */
+  async #noteFailure(hold, cause) {
+    const pause = pauseAfter(cause);
+    if (pause) await this.#store.update((state) => (hold.isCurrent(state) ? { ...state, session: { ...hold.sessionIn(state), pause } } : state));
+    // A token that no longer verifies, after a change of issuer, is as dead as an ended session.
+    if (!hasCode(cause, "session_ended", "invalid_token")) return cause;
+    const before = await this.#store.update((state) => (hold.isCurrent(state) ? { ...state, session: null } : state));
+    if (hold.isCurrent(before)) this.#store.announce("logout");
+    const detail = cause.code === "session_ended" ? "the server has ended the session" : `the server does not accept the token; ${originAdvice(this.#endpoints.origin)}`;
+    return new OTJWTError("login_required", detail, { cause });
   }
 }

@@ -2,11 +2,16 @@
 
 import { Queue } from "./waiting.js";
 
+/** @import { Pause } from "./backoff.js" */
 /** @import { Lease } from "./messages.js" */
 /** @import { ClientEvent } from "./otjwt.js" */
 
 /** @typedef {{id: string, key: CryptoKey, username: string}} Device */
-/** @typedef {Lease & {id: string, key: CryptoKey, offset: number}} Session id stays the same across renewals */
+
+/**
+ * id stays the same across renewals, and so does opened, the local time of the login.
+ * @typedef {Lease & {id: string, key: CryptoKey, offset: number, opened?: number, pause?: Pause}} Session
+ */
 
 /**
  * @typedef {object} State

@@ -3,6 +3,7 @@
 import { takeBody } from "./body.js";
 import { invalidArgument, pageURL } from "./config.js";
 import { MAX_RETRIES } from "./endpoints.js";
+import { Hold } from "./hold.js";
 import { readChallenge } from "./messages.js";
 import { originOf, targetOf } from "./target.js";
 import { unlessAborted } from "./waiting.js";
@@ -14,26 +15,30 @@ import { unlessAborted } from "./waiting.js";
 const SIGNED_ENDPOINTS = ["/renew", "/logout", "/keys", "/keys/revoke", "/password"];
 const IDEMPOTENT_METHODS = ["GET", "HEAD", "OPTIONS", "PUT", "DELETE"];
 
-/** @param {Parts} parts @param {RequestInfo | URL} input @param {RequestInit} [init] */
-export async function signedFetch({ config, clock, sessions }, input, init) {
+/** @param {Parts} parts @param {Hold} hold @param {RequestInfo | URL} input @param {RequestInit} [init] */
+export async function signedFetch({ config, clock, sessions }, hold, input, init) {
   const url = resolve(config, isRequest(input) ? input.url : input);
   const origin = originOf(url);
-  if (!config.origins.has(origin)) return config.send(input, init);
+  if (!config.origins.has(origin)) return config.sender.passOn(input, init);
 
   const request = new Request(isRequest(input) ? input : url, init);
   if (request.mode === "no-cors") throw invalidArgument("a no-cors request cannot carry an Authorization header");
+  config.sender.checkNotOwn(request);
   // The caller's own signal: in Node, that of a Request stops following it once collected.
   const signal = (init?.signal === undefined && isRequest(input) ? input.signal : init?.signal) ?? undefined;
   const target = targetOf(request.method, url);
   const isEndpoint = SIGNED_ENDPOINTS.some((path) => origin + url.pathname === config.endpoints + path);
-  const [body, first] = await Promise.all([unlessAborted(takeBody(request, init?.body), signal), sessions.current({ signal })]);
+  const [first, body] = await Promise.all([sessions.current(hold, signal), unlessAborted(takeBody(request, init?.body), signal)]);
   /** @param {string} token */
-  const send = (token) => config.send(url.href, { ...init, ...outgoing(config, request, body, token), signal });
+  const send = async (token) => {
+    await sessions.confirm(hold, signal); // the body or an hotp counter may have taken long
+    return config.sender.send(url.href, { ...init, ...outgoing(config, request, body, token), signal });
+  };
 
-  const { id, mode } = first.session;
+  const { mode } = first.session;
   const further = origin === config.home ? undefined : origin;
   let doubted = false;
-  for (let retries = 0, ticket = first; ; retries++, ticket = await sessions.current({ id, signal })) {
+  for (let retries = 0, ticket = first; ; retries++, ticket = await sessions.current(hold, signal)) {
     const response = await (isEndpoint
       ? send(await ticket.signRequest(origin, target, body.coverage))
       : ticket.spend({ origin, target, body: body.coverage, signal }, send));
@@ -67,10 +72,11 @@ export async function signedFetch({ config, clock, sessions }, input, init) {
 
 /** @param {Parts} parts @param {string | URL} input */
 export async function signURL({ config, sessions }, input) {
+  const hold = new Hold();
   const url = resolve(config, input);
   const origin = originOf(url);
   if (!config.origins.has(origin)) throw invalidArgument("the URL's origin is neither that of baseURL nor one of origins");
-  const token = await (await sessions.current()).signRequest(origin, targetOf("GET", url), "empty");
+  const token = await (await sessions.current(hold)).signRequest(origin, targetOf("GET", url), "empty");
   url.search += `${url.search ? "&" : "?"}otjwt=${token}`;
   return url.href;
 }
@@ -93,7 +99,7 @@ function isIdempotent({ method, headers }) {
 
 /**
  * @param {Config} config @param {Request} request @param {Body} body @param {string} token
- * @returns {RequestInit & {duplex?: "half"}}
+ * @returns {RequestInit & {headers: Headers, duplex?: "half"}}
  */
 function outgoing(config, request, body, token) {
   const { method, cache, redirect, referrer, referrerPolicy, integrity, keepalive, mode, credentials } = request;

@@ -3,6 +3,7 @@
 import { OTJWTError } from "./errors.js";
 
 const DEADLINE_SECONDS = 30;
+const SLOW = "the server or another tab is slow, or the fetch option hangs or waits for this same client";
 
 /**
  * Stops waiting when signal aborts. The work goes on, for others who share it.
@@ -16,7 +17,7 @@ export function unlessAborted(work, signal) {
     const abort = () => reject(signal.reason);
     if (signal.aborted) abort();
     signal.addEventListener("abort", abort);
-    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+    Promise.resolve(work).then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
   });
 }
 
@@ -32,7 +33,7 @@ export function pause(ms, signal) {
  */
 export async function withDeadline(work) {
   const deadline = new AbortController();
-  const expire = () => deadline.abort(new OTJWTError("timeout", `no result within ${DEADLINE_SECONDS} s`));
+  const expire = () => deadline.abort(new OTJWTError("timeout", `no result within ${DEADLINE_SECONDS} s: ${SLOW}`));
   const timer = setTimeout(expire, DEADLINE_SECONDS * 1000);
   try {
     return await unlessAborted(work(deadline.signal), deadline.signal);

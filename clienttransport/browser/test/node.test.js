@@ -8,49 +8,8 @@ import { HOTPCounter } from "../hotp.js";
 import { readChallenge } from "../messages.js";
 import { Client } from "../otjwt.js";
 import { checkBodies, sendBodies } from "./bodies.js";
+import { holdAnswer, moveClock, setUp, statusOf } from "./network.js";
 import { ACCOUNT, DAY, gate, HOUR, MINUTE, MODES, PASSWORD, startServer, until } from "./support.js";
-
-/** Returns a client that has logged in. Setting network.route steps in. */
-async function setUp(serverOptions, clientOptions) {
-  const server = await startServer(serverOptions);
-  const sent = [];
-  const network = { route: (path, send) => send() };
-  const client = new Client({
-    baseURL: server.url,
-    ...clientOptions,
-    fetch(url, init) {
-      const path = new URL(url).pathname;
-      sent.push({ path, authorization: new Headers(init?.headers).get("Authorization") });
-      return network.route(path, () => fetch(url, init));
-    },
-  });
-  await client.register(ACCOUNT);
-  await client.login(PASSWORD);
-  await server.counts();
-  sent.length = 0;
-  return { server, client, sent, network };
-}
-
-/** Holds back the first answer from path. */
-function holdAnswer(network, heldPath) {
-  const [arrived, released] = [gate(), gate()];
-  network.route = async (path, send) => {
-    if (path !== heldPath) return send();
-    network.route = (_, send) => send();
-    const response = await send();
-    arrived.open();
-    await released;
-    return response;
-  };
-  return { arrived, release: released.open };
-}
-
-function moveClock(t, ms) {
-  const { now } = Date;
-  t.mock.method(Date, "now", () => now() + ms);
-}
-
-const statusOf = async (call) => (await call).status;
 
 for (const mode of MODES) {
   test(`${mode}: every kind of body, also on a retry`, async () => {

@@ -19,10 +19,11 @@ export function setting(name) {
 export async function startServer(options = {}) {
   const response = await fetch(setting("OTJWT_FIXTURES"), { method: "POST", body: JSON.stringify(options) });
   if (!response.ok) assert.fail(await response.text());
-  const { url, control } = await response.json();
+  const { url, further, control } = await response.json();
   const steer = async (path) => (await fetch(control + path)).json();
   return {
     url,
+    further,
     advance: (ms) => steer(`/advance/${ms}`),
     /** Makes the next logins or renewals get 503. */
     outages: (count) => steer(`/outages/${count}`),

@@ -172,6 +172,7 @@ export declare class Client {
     login(password: string): Promise<void>;
     /**
      * Takes up a session that the application's own login has just opened, in place of any other.
+     * It fails as "cookie_refused" if the grant needs a cookie that the browser does not send.
      * @param {Grant} grant
      * @returns {Promise<void>}
      */

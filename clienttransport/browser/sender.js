@@ -1,0 +1,37 @@
+import { OTJWTError } from "./errors.js";
+import { unlessAborted } from "./waiting.js";
+
+/** Calls the fetch option, which may ignore its signal or lead back to the client. */
+export class Sender {
+  #fetch;
+  /** The Authorization headers of the requests that have no answer yet. @type {Set<string | null>} */
+  #underWay = new Set();
+
+  /** @param {typeof fetch} send */
+  constructor(send) {
+    this.#fetch = send.bind(globalThis);
+  }
+
+  /** Sends a request that is none of the client's business. @param {RequestInfo | URL} input @param {RequestInit} [init] */
+  passOn(input, init) {
+    return this.#fetch(input, init);
+  }
+
+  /** @type {(url: string, init: RequestInit & {headers: Headers}) => Promise<Response>} */
+  send = async (url, init) => {
+    const authorization = init.headers.get("Authorization");
+    if (authorization) this.#underWay.add(authorization);
+    try {
+      return await unlessAborted(this.#fetch(url, init), init.signal ?? undefined);
+    } finally {
+      this.#underWay.delete(authorization);
+    }
+  };
+
+  /** Signed again, such a request would go round for ever. @param {Request} request */
+  checkNotOwn({ headers }) {
+    if (this.#underWay.has(headers.get("Authorization"))) {
+      throw new OTJWTError("invalid_argument", "the fetch option has passed a request back to client.fetch: it must call the standard fetch");
+    }
+  }
+}
