@@ -76,9 +76,13 @@ func (c *curlFlags) setMaxTime(text string) error {
 }
 
 // withRequest hands the request and its server's Transport to call. The body is
-// read first, so that the token does not age while it comes down a pipe.
+// read before any renewal, so that the token does not age while it comes down a pipe.
 func (c *curlFlags) withRequest(ctx context.Context, rawURL string, call func(*clienttransport.Transport, *http.Request) error) error {
 	origin, u, err := curlURL(rawURL, c.pathAsIs)
+	if err != nil {
+		return err
+	}
+	server, err := c.openHeld(ctx, origin)
 	if err != nil {
 		return err
 	}
@@ -91,7 +95,7 @@ func (c *curlFlags) withRequest(ctx context.Context, rawURL string, call func(*c
 		ctx, cancel = context.WithTimeoutCause(ctx, c.maxTime, exitError{fmt.Errorf("--max-time (%v) has passed", c.maxTime), exitNoAnswer})
 		defer cancel()
 	}
-	s, err := c.openSession(ctx, origin)
+	s, err := server.resume(ctx, nil)
 	if err != nil {
 		return err
 	}

@@ -23,7 +23,7 @@ const exitHelp = `Exit codes:
   0    success
   1    any other failure, such as a file that cannot be read
   2    wrong flags, arguments or input
-  3    a login is needed
+  3    a login is needed, or it changed while the command ran
   4    the server refused (HTTP 4xx, except 429)
   5    the server is busy or failed (HTTP 429 or 5xx)
   6    no whole answer (network, TLS or time limit)

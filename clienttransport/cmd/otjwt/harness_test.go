@@ -105,6 +105,7 @@ type api struct {
 	mux      *http.ServeMux
 	ahead    atomic.Int64
 	renewals atomic.Int64
+	proxied  sync.Map // path to http.Handler
 }
 
 func startAPI(t *testing.T, cfg core.Config) *api {
@@ -121,7 +122,8 @@ func newAPI(t *testing.T, scheme string, cfg core.Config) *api {
 		if r.URL.Path == "/auth/renew" {
 			a.renewals.Add(1)
 		}
-		a.mux.ServeHTTP(w, r)
+		handler, _ := a.proxied.LoadOrStore(r.URL.Path, a.mux)
+		handler.(http.Handler).ServeHTTP(w, r)
 	}))
 	cfg.Secrets, cfg.Accounts = core.NewSecrets(core.GenerateSecret()), true
 	cfg.Origins, cfg.Logger = []string{scheme + "://" + a.Listener.Addr().String()}, slog.New(slog.DiscardHandler)
@@ -144,6 +146,9 @@ func (a *api) protected() http.Handler {
 		_, _ = io.Copy(w, r.Body)
 	}))
 }
+
+// intercept lets handler answer for path, as a proxy might.
+func (a *api) intercept(path string, handler http.Handler) { a.proxied.Store(path, handler) }
 
 func (a *api) advance(d time.Duration) { a.ahead.Add(int64(d)) }
 

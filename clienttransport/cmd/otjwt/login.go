@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"strings"
@@ -47,6 +48,7 @@ func (s *server) logInWithSavedKey(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	enrollment := s.settings.EnrollmentID
 	var password string
 	if s.settings.KeyKind == wire.KeyDevice {
 		if password, err = newInput().secret("password"); err != nil {
@@ -57,6 +59,9 @@ func (s *server) logInWithSavedKey(ctx context.Context) error {
 		key, err := s.loadKey(ctx)
 		if err != nil {
 			return err
+		}
+		if s.settings.EnrollmentID != enrollment {
+			return s.loginNeeded("the saved key has changed since this command began, so no password was sent")
 		}
 		return s.replaceSession(ctx, key, s.keys(), password)
 	})
@@ -113,6 +118,10 @@ func (s *server) replaceSession(ctx context.Context, savedKey clienttransport.Ke
 	token, err := s.logIn(ctx, keys, password)
 	if err != nil {
 		return err
+	}
+	token.LoginID = rand.Text()
+	if hadSession && old.KeyID == token.KeyID {
+		token.LoginID = old.LoginID // the same user, and no logout: calls under way may go on
 	}
 	if err := s.saveLogin(ctx, keys, token); err != nil {
 		return err

@@ -9,9 +9,12 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"net/http"
 	"os"
 	"slices"
 	"strings"
+
+	"github.com/otjwt/otjwt/clienttransport"
 )
 
 // action runs a command whose flags have been parsed.
@@ -36,10 +39,20 @@ var commands = []command{
 
 func main() {
 	if err := run(context.Background(), os.Args[1:]); err != nil {
-		// The library's errors name it too, at any depth.
-		notef("otjwt: %s", strings.ReplaceAll(err.Error(), "otjwt: ", ""))
+		notef("otjwt: %s", withoutName(err)+flagAdvice(err))
 		os.Exit(exitCode(err))
 	}
+}
+
+// withoutName drops the name that the library's errors have too, at any depth.
+func withoutName(err error) string { return strings.ReplaceAll(err.Error(), "otjwt: ", "") }
+
+// flagAdvice names the flag for a setting that the client's error knows by its Go name.
+func flagAdvice(err error) string {
+	if refusal, ok := errors.AsType[*clienttransport.Error](err); ok && refusal.Code == "" && refusal.Status == http.StatusNotFound {
+		return " (set the endpoint prefix with --endpoint-prefix when you register or log in)"
+	}
+	return ""
 }
 
 func run(ctx context.Context, args []string) error {

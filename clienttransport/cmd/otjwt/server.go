@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"strings"
@@ -38,10 +39,21 @@ type server struct {
 	network  *network
 	given    serverFlags
 	settings settings // set by loadKey
+	held     loginRef // set by openHeld
 }
 
 // open reads no saved file and sends nothing.
 func (o *serverFlags) open(text string) (*server, error) {
+	s, err := o.locate(text)
+	if err != nil {
+		return nil, err
+	}
+	s.network, err = newNetwork(o.caFile)
+	return s, err
+}
+
+// locate returns a server that has no network yet.
+func (o *serverFlags) locate(text string) (*server, error) {
 	origin, path, err := wire.ParseBaseURL(text, true)
 	if err != nil {
 		return nil, usagef("%w", err)
@@ -50,10 +62,7 @@ func (o *serverFlags) open(text string) (*server, error) {
 		return nil, usagef("name the server without a path, as %s; if its endpoints are not at /auth, use --endpoint-prefix when you register or log in", origin)
 	}
 	s := &server{origin: origin, given: *o}
-	if s.store, err = storeFor(origin); err != nil {
-		return nil, err
-	}
-	s.network, err = newNetwork(o.caFile)
+	s.store, err = storeFor(origin)
 	return s, err
 }
 
@@ -66,7 +75,9 @@ func (s *server) loadKey(ctx context.Context) (clienttransport.Key, error) {
 		return key, err
 	}
 	saved, found, err := load[settings](s.path(settingsFile))
-	if found && key.ID() != "" {
+	if key.ID() == "" {
+		s.settings.EnrollmentID = rand.Text()
+	} else if found {
 		s.settings = saved
 	}
 	if s.given.endpointPrefix != "" {
@@ -93,12 +104,15 @@ func (s *server) checkScheme() error {
 	return nil
 }
 
-// transport completes a Config that holds only credentials and a clock.
+// transport completes a Config that holds only credentials, a clock and perhaps a Base.
 func (s *server) transport(cfg clienttransport.Config) (*clienttransport.Transport, error) {
 	if err := s.checkScheme(); err != nil {
 		return nil, err
 	}
-	cfg.BaseURL, cfg.Base = s.origin, s.network
+	if cfg.Base == nil {
+		cfg.Base = s.network
+	}
+	cfg.BaseURL = s.origin
 	cfg.EndpointPrefix, cfg.AllowInsecureHTTP = s.settings.EndpointPrefix, s.settings.AllowHTTP
 	return clienttransport.New(cfg)
 }

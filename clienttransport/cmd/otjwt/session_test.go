@@ -32,8 +32,13 @@ func allSucceed(t *testing.T, results []result) {
 // moveClock has the effect that a change of the local clock would have.
 func (d *device) moveClock(by time.Duration) {
 	d.t.Helper()
+	d.editToken(func(token *savedToken) { token.ClockOffset += by.Milliseconds() })
+}
+
+func (d *device) editToken(edit func(*savedToken)) {
+	d.t.Helper()
 	token := d.token()
-	token.ClockOffset += by.Milliseconds()
+	edit(&token)
 	must(d.t, save(d.path(tokenFile), token))
 }
 

@@ -30,6 +30,8 @@ type settings struct {
 	KeyKind        wire.KeyKind `json:"key_kind"`
 	EndpointPrefix string       `json:"endpoint_prefix"`
 	AllowHTTP      bool         `json:"allow_http"`
+	// EnrollmentID tells a key's successor, which keeps it, from another user's key.
+	EnrollmentID string `json:"enrollment_id,omitempty"`
 }
 
 func (s settings) valid() bool {
@@ -44,6 +46,10 @@ type savedToken struct {
 	// signed for curl gets no second try with a corrected clock.
 	ClockOffset int64                 `json:"clock_offset_ms"`
 	Grant       clienttransport.Grant `json:"grant"`
+	// LoginID is random. It outlasts renewals and new sessions, but not a logout.
+	LoginID string `json:"login_id,omitempty"`
+	// RenewAfter is when a pause in renewals ends, in Unix ms on our clock.
+	RenewAfter int64 `json:"renew_after_ms,omitempty"`
 }
 
 func (t savedToken) valid() bool {
@@ -56,7 +62,8 @@ type document interface {
 	valid() bool
 }
 
-// store is the directory of one origin's files. Use them only inside locked.
+// store is the directory of one origin's files. Use them only inside locked,
+// or through savedLogin.
 type store string
 
 func storeFor(origin string) (store, error) {

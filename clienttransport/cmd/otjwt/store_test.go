@@ -30,13 +30,13 @@ func TestVersion1FilesOpen(t *testing.T) {
 	if want := "otjwt1.AAECAwQFBgcICQoLDA0ODw.AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8"; key.Export() != want {
 		t.Errorf("key: %s", key.Export())
 	}
-	if want := (settings{1, wire.KeyService, "/v1/auth", true}); s.settings != want {
+	if want := (settings{Version: 1, KeyKind: wire.KeyService, EndpointPrefix: "/v1/auth", AllowHTTP: true}); s.settings != want {
 		t.Errorf("settings: %+v", s.settings)
 	}
 	token, _, err := load[savedToken](s.path(tokenFile))
 	must(t, err)
 	grant := wire.Grant{Token: "e30.e30.c2lnbmF0dXJl", TokenType: "OTJWT", ExpiresIn: 900, Mode: wire.ModeRequest, Time: 1767225600000}
-	if want := (savedToken{1, key.ID(), -1500, grant}); token != want {
+	if want := (savedToken{Version: 1, KeyID: key.ID(), ClockOffset: -1500, Grant: grant}); token != want {
 		t.Errorf("token: %+v", token)
 	}
 	_, err = s.takeUp(token, key)

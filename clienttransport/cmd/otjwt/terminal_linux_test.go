@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"net/http"
 	"os"
 	"os/exec"
 	"regexp"
@@ -127,4 +128,40 @@ func TestInterruptedPromptRestoresTheTerminal(t *testing.T) {
 		must(t, p.cmd.Process.Signal(signal))
 		p.finish(exitCancelled)
 	}
+}
+
+func TestPromptedPasswordIsNotTriedOnTheNextUser(t *testing.T) {
+	d := registered(t, startAPI(t, core.Config{}).URL)
+	p := onTerminal(d, "login", d.origin)
+	p.answer("Password: ", password)
+	d.changeUser()
+	next := d.token()
+	p.answer("Password: ", "\r")
+	contains(t, p.finish(exitLoginNeeded), "key has changed")
+	if d.token() != next {
+		t.Error("the next user's session was replaced")
+	}
+}
+
+func TestPromptOutlastsChangeOfOldKey(t *testing.T) {
+	a := startAPI(t, core.Config{})
+	d := registered(t, a.URL)
+	a.advance(31 * 24 * time.Hour)
+	p := onTerminal(d, "login", d.origin)
+	p.answer("Password: ", password)
+	d.run(0, password, "login", d.origin)
+	p.answer("Password: ", "\r")
+	p.finish(0)
+}
+
+func TestPromptedCallIsNotMadeAfterLogout(t *testing.T) {
+	a := startAPI(t, core.Config{})
+	d := registered(t, a.URL)
+	p := onTerminal(d, "keys", "revoke", d.origin, d.token().KeyID)
+	p.answer("Password: ", password)
+	a.refuse("/auth/logout", http.StatusBadGateway, "") // so the session stays open on the server
+	d.run(0, "", "logout", "--force", d.origin)
+	p.answer("Password: ", "\r")
+	p.finish(exitLoginNeeded)
+	d.run(0, password, "login", d.origin)
 }
