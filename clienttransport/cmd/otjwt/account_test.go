@@ -129,6 +129,7 @@ func TestServiceKey(t *testing.T) {
 		t.Fatal("a refused key was saved")
 	}
 	lacks(t, d.run(exitUsage, "", "login", a.URL, "--service-key", key.Export()).stderr, key.Export())
+	lacks(t, d.run(exitUsage, "", "login", a.URL, "--service-key", `KEY="`+key.Export()+`"`).stderr, key.Export())
 	d.run(0, "\ufeff"+key.Export()+"\r\n", "login", a.URL, "--service-key", "-")
 	d.run(0, "", "login", a.URL, "--service-key", tempFile(t, key.Export()+"\n"))
 

@@ -5,7 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"strings"
+	"regexp"
 
 	"github.com/otjwt/otjwt/clienttransport"
 	"github.com/otjwt/otjwt/internal/wire"
@@ -89,9 +89,12 @@ func (s *server) logInWithServiceKey(ctx context.Context, source string) error {
 	})
 }
 
+// holdsKey also finds a key in quotes or behind a variable's name.
+var holdsKey = regexp.MustCompile(`^\s*otjwt1\.|otjwt1\.\S+\.[\w-]{43}`)
+
 func readServiceKey(ctx context.Context, source string) (clienttransport.Key, error) {
 	// An error about a missing file would repeat the key.
-	if source == "" || strings.HasPrefix(strings.TrimSpace(source), "otjwt1.") {
+	if source == "" || holdsKey.MatchString(source) {
 		return clienttransport.Key{}, usagef("--service-key takes a file name or -, never the key itself")
 	}
 	if source != "-" {
