@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -84,7 +85,7 @@ func acquireKey[In wire.RegisterRequest | wire.AddKeyRequest](ctx context.Contex
 	if err != nil {
 		return out, key, err
 	}
-	if key, err = wire.NewKey(out.KeyID, out.Key); err != nil {
+	if key, err = protocol.NewKey(out.KeyID, out.Key); err != nil {
 		return out, key, fmt.Errorf("otjwt: the server's answer: %w", err)
 	}
 	// The server tells a key only once, so saving it has a time limit of its own.

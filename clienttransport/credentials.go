@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -22,7 +23,7 @@ func (f *flight) nextSession(ctx context.Context) (*session, error) {
 			return nil, err
 		}
 		// In hotp mode an earlier signer may have used the token's counters.
-		if old.grant.Mode != wire.ModeHOTP && t.clock(t.home()) < old.renewAt.Load() {
+		if old.grant.Mode != protocol.ModeHOTP && t.clock(t.home()) < old.renewAt.Load() {
 			return old, nil
 		}
 	}
@@ -127,7 +128,7 @@ func (f *flight) logIn(ctx context.Context, key Key) (Grant, error) {
 	isGuess := func(err error) bool { return *password != "" && mayBeWrongCredentials(err) }
 	grant, err := persist(ctx, t, try, func(ctx context.Context, refusal *Error) bool { return !isGuess(refusal) && waitOut(ctx, refusal) })
 	f.guessed.Store(isGuess(err))
-	if refusal, ok := endpointRefusal(err); ok && refusal.Code == wire.CodeInvalidCredentials {
+	if refusal, ok := endpointRefusal(err); ok && refusal.Code == protocol.CodeInvalidCredentials {
 		refusal.hint = "if the credentials are right, " + originHint(t.home().name)
 	} else if ok && isGuess(err) {
 		refusal.hint = "a wrong password can get this answer too, so requests do not send it again for 5 minutes: call SetPassword or Login"
@@ -140,18 +141,18 @@ func (f *flight) logIn(ctx context.Context, key Key) (Grant, error) {
 func (f *flight) keyToTryNext(ctx context.Context, key Key, failure error) (Key, error) {
 	t := f.login.t
 	refusal, ok := errors.AsType[*Error](failure)
-	if !ok || refusal.Code != wire.CodeRotateKey && !mayBeWrongCredentials(refusal) {
+	if !ok || refusal.Code != protocol.CodeRotateKey && !mayBeWrongCredentials(refusal) {
 		return Key{}, failure
 	}
 	// Another process may have changed the key; its work must not be overwritten.
 	if saved, err := t.loadKey(ctx); err != nil || saved.ID() != key.ID() {
 		return saved, err
 	}
-	if refusal.Code != wire.CodeRotateKey {
+	if refusal.Code != protocol.CodeRotateKey {
 		return Key{}, failure
 	}
 	salt, ok := wire.Decode(refusal.problem.Salt)
-	next, err := wire.NewKey(refusal.problem.KeyID, wire.Encode(wire.NextKey(wire.KeyBytes(key), salt)))
+	next, err := protocol.NewKey(refusal.problem.KeyID, wire.Encode(wire.NextKey(wire.KeyBytes(key), salt)))
 	if !ok || len(salt) == 0 || err != nil {
 		return Key{}, errors.New("otjwt: the server asked for a change of key without a proper key_id and salt")
 	}

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -60,7 +61,7 @@ func post[Out, In any](ctx context.Context, t *Transport, send sender, path stri
 // postUnsigned calls an endpoint that takes no token.
 func postUnsigned[Out, In any](ctx context.Context, t *Transport, path string, in In) (Out, error) {
 	out, err := post[Out](ctx, t, t.sendAsIs, path, in)
-	noteMiddleware(err, wire.CodeMissingToken)
+	noteMiddleware(err, protocol.CodeMissingToken)
 	return out, err
 }
 
@@ -72,7 +73,7 @@ func postSigned[Out any](ctx context.Context, t *Transport, s *session, path str
 	}
 	req.Header.Set("Authorization", s.signRequest(t.home(), t.clock(t.home()), targetOf(req), &body{form: wire.FormEmpty}))
 	out, err = exchange[Out](t.sendAsIs, req)
-	noteMiddleware(err, wire.CodeTokenExpired)
+	noteMiddleware(err, protocol.CodeTokenExpired)
 	return out, err
 }
 
@@ -156,9 +157,9 @@ func persist[Out any](ctx context.Context, t *Transport, try func() (Out, error)
 		case broken && retries == 0: // most often a kept-alive connection that had died
 		case !refused:
 			return out, err
-		case refusal.Code == wire.CodeClockSkew:
+		case refusal.Code == protocol.CodeClockSkew:
 			t.setClock(t.home(), refusal.problem.Time)
-		case refusal.Code == wire.CodeTokenReplayed:
+		case refusal.Code == protocol.CodeTokenReplayed:
 		case !wait(ctx, refusal):
 			return out, err
 		}

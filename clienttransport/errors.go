@@ -12,6 +12,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -27,16 +28,16 @@ var (
 	ErrKeyExists = errors.New("otjwt: a key is already saved")
 
 	// These match an [Error] with the code of the same name.
-	ErrInvalidCredentials error = &Error{Code: wire.CodeInvalidCredentials}
-	ErrUsernameTaken      error = &Error{Code: wire.CodeUsernameTaken}
-	ErrTokenReplayed      error = &Error{Code: wire.CodeTokenReplayed}
-	ErrRateLimited        error = &Error{Code: wire.CodeRateLimited}
-	ErrUnavailable        error = &Error{Code: wire.CodeUnavailable}
+	ErrInvalidCredentials error = &Error{Code: protocol.CodeInvalidCredentials}
+	ErrUsernameTaken      error = &Error{Code: protocol.CodeUsernameTaken}
+	ErrTokenReplayed      error = &Error{Code: protocol.CodeTokenReplayed}
+	ErrRateLimited        error = &Error{Code: protocol.CodeRateLimited}
+	ErrUnavailable        error = &Error{Code: protocol.CodeUnavailable}
 )
 
 var (
-	errSessionEnded error = &Error{Code: wire.CodeSessionEnded}
-	errInvalidToken error = &Error{Code: wire.CodeInvalidToken}
+	errSessionEnded error = &Error{Code: protocol.CodeSessionEnded}
+	errInvalidToken error = &Error{Code: protocol.CodeInvalidToken}
 
 	// Why a login has ended.
 	errLoggedOut    = fmt.Errorf("%w: Logout has been called", ErrLoginRequired)
@@ -116,7 +117,7 @@ func newError(resp *http.Response, body []byte) *Error {
 	} else if challenge, ok := challengeOf(resp); ok { // a custom error handler wrote the body
 		e.Code, e.problem.Time = challenge.Code, challenge.Time
 	}
-	if e.Code == wire.CodeInvalidToken && resp.Request != nil && resp.Request.URL != nil {
+	if e.Code == protocol.CodeInvalidToken && resp.Request != nil && resp.Request.URL != nil {
 		if origin, err := wire.Origin(resp.Request.URL); err == nil {
 			e.hint = originHint(origin)
 		}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/savefile"
 	"github.com/otjwt/otjwt/internal/usertext"
 	"github.com/otjwt/otjwt/internal/wire"
@@ -17,7 +18,7 @@ import (
 // ParseKey reads a key as its Export method writes it. Outer white space and a
 // byte-order mark do not count.
 func ParseKey(text string) (Key, error) {
-	key, err := wire.ParseKey(usertext.Clean(text))
+	key, err := protocol.ParseKey(usertext.Clean(text))
 	if err != nil {
 		return Key{}, fmt.Errorf("otjwt: %w", err)
 	}
@@ -87,7 +88,7 @@ func (f keyFile) Load(context.Context) (Key, error) {
 
 func parseKeyFile(text string) (Key, error) {
 	if !strings.Contains(text, "{") {
-		return wire.ParseKey(text)
+		return protocol.ParseKey(text)
 	}
 	var saved savedKey
 	err := json.Unmarshal([]byte(text), &saved)
@@ -98,7 +99,7 @@ func parseKeyFile(text string) (Key, error) {
 		// The JSON error may quote a piece of the key.
 		return Key{}, errors.New("it is not one JSON object with version, key_id and key")
 	}
-	return wire.NewKey(saved.KeyID, saved.Key)
+	return protocol.NewKey(saved.KeyID, saved.Key)
 }
 
 func (f keyFile) Save(_ context.Context, key Key) error {

@@ -10,8 +10,8 @@ import (
 
 	. "github.com/otjwt/otjwt/clienttransport"
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/rig"
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/rig"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 func (a *api) sessions() int {

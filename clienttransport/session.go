@@ -10,6 +10,7 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -81,7 +82,7 @@ func (t *Transport) newSession(g Grant, key []byte) (*session, error) {
 	s.renewAt.Store(g.Time + max(g.ExpiresIn*750, 1000))
 	for _, o := range t.origins {
 		s.signers = append(s.signers, wire.NewSigner(key, o.name, g.Token))
-		if g.Mode == wire.ModeHOTP {
+		if g.Mode == protocol.ModeHOTP {
 			s.hotp = append(s.hotp, newHOTPCounter())
 		}
 	}
@@ -112,9 +113,9 @@ func (l *login) sign(req *http.Request, s *session, o *origin, b *body) (header 
 	t, signer := l.t, &s.signers[o.index]
 	answered = func() {}
 	switch t.modeFor(req, s, o) {
-	case wire.ModeTOTP:
+	case protocol.ModeTOTP:
 		header = signer.Authorization(signer.SignCounter(uint64(t.clock(o) / wire.TOTPStepMillis)))
-	case wire.ModeHOTP:
+	case protocol.ModeHOTP:
 		var counter uint64
 		if counter, answered, err = s.hotp[o.index].take(req.Context()); err != nil {
 			return "", nil, err

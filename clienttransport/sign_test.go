@@ -13,8 +13,8 @@ import (
 
 	. "github.com/otjwt/otjwt/clienttransport"
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/rig"
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/rig"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 // asBrowsersSend returns the path and query that Node's URL makes of each URL.

@@ -10,7 +10,7 @@ import (
 
 	. "github.com/otjwt/otjwt/clienttransport"
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 // inTime fails the test unless call returns within the default Timeout, on the

@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -78,21 +79,21 @@ func (l *login) roundTrip(req *http.Request) (*http.Response, error) {
 		}
 		retry := false
 		switch challenge.Code {
-		case wire.CodeClockSkew:
+		case protocol.CodeClockSkew:
 			t.setClock(o, challenge.Time)
 			retry = true
-		case wire.CodeTokenReplayed:
+		case protocol.CodeTokenReplayed:
 			// A first copy has probably reached the handler.
 			retry = isIdempotent(req)
-		case wire.CodeTokenExpired, wire.CodeSessionEnded:
+		case protocol.CodeTokenExpired, protocol.CodeSessionEnded:
 			// Another service's word is checked at home, by renewing.
-			if challenge.Code == wire.CodeSessionEnded && o == t.home() {
+			if challenge.Code == protocol.CodeSessionEnded && o == t.home() {
 				s.ended.Store(true)
 			}
 			retry = l.retire(s, o)
-		case wire.CodeInvalidToken:
+		case protocol.CodeInvalidToken:
 			// In the paper's modes this is how a lost clock or counter shows.
-			if t.modeFor(req, s, o) != wire.ModeRequest && !curedInvalid {
+			if t.modeFor(req, s, o) != protocol.ModeRequest && !curedInvalid {
 				t.setClock(o, challenge.Time)
 				retry, curedInvalid = l.retire(s, o), true
 			}
@@ -144,12 +145,12 @@ func (t *Transport) send(out, original *http.Request) (*http.Response, error) {
 }
 
 // modeFor knows that the endpoints take request mode, whatever the session's.
-func (t *Transport) modeFor(req *http.Request, s *session, o *origin) wire.Mode {
-	if s.grant.Mode != wire.ModeRequest && o == t.home() {
+func (t *Transport) modeFor(req *http.Request, s *session, o *origin) protocol.Mode {
+	if s.grant.Mode != protocol.ModeRequest && o == t.home() {
 		switch path, below := strings.CutPrefix(req.URL.EscapedPath(), t.endpointPath); path {
 		case wire.PathRenew, wire.PathLogout, wire.PathKeys, wire.PathRevoke, wire.PathPassword:
 			if below {
-				return wire.ModeRequest
+				return protocol.ModeRequest
 			}
 		}
 	}

@@ -1,19 +1,20 @@
 package clienttransport
 
-import "github.com/otjwt/otjwt/internal/wire"
+import (
+	"github.com/otjwt/otjwt/core/protocol"
+)
 
-// These are the same types as those of package core, where their fields and
-// methods are listed. None of them shows a secret when printed or logged on its own.
+// These types are those of package protocol, where their fields and methods are.
+// None of them shows a secret when printed or logged on its own.
 type (
-	// Key is a device or service key. Its methods are ID and Export.
-	Key = wire.Key
-	// Grant is a server's answer to a login. Decode it from JSON.
-	Grant = wire.Grant
-	// KeyInfo describes a key: ID, Kind, Label, Created, Expires and Current.
-	KeyInfo = wire.KeyInfo
-	// Enrollment is the answer to a registration: Subject, Key, and the URI for
-	// an authenticator app as OTPAuth and, in a PNG, as QRCode.
-	Enrollment = wire.Enrollment
+	// Key is a device or service key. See [protocol.Key].
+	Key = protocol.Key
+	// Grant is a server's answer to a login. See [protocol.Grant].
+	Grant = protocol.Grant
+	// KeyInfo describes a key without its secret. See [protocol.KeyInfo].
+	KeyInfo = protocol.KeyInfo
+	// Enrollment is the answer to a registration. See [protocol.Enrollment].
+	Enrollment = protocol.Enrollment
 	// Code is the stable name of a refusal: a string such as "token_expired".
-	Code = wire.Code
+	Code = protocol.Code
 )

@@ -12,7 +12,7 @@ import (
 	"github.com/boombuler/barcode/qr"
 
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 

@@ -2,43 +2,45 @@ package core
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
+	"net/http"
 	"time"
+
+	"github.com/otjwt/otjwt/core/internal/guard"
+	"github.com/otjwt/otjwt/core/internal/ids"
+	"github.com/otjwt/otjwt/core/internal/known"
+	"github.com/otjwt/otjwt/core/internal/names"
+	"github.com/otjwt/otjwt/core/internal/password"
+	"github.com/otjwt/otjwt/core/internal/rate"
+	"github.com/otjwt/otjwt/core/internal/refusal"
+	"github.com/otjwt/otjwt/internal/wire"
 )
 
-// Account is a built-in account without its secrets.
-type Account struct {
-	Subject  string `json:"subject"`
-	Username string `json:"username"` // normalized
-	// Profile is whatever the client sent when it registered. Do not trust it.
-	Profile json.RawMessage `json:"profile,omitempty"`
-	Created time.Time       `json:"created"`
+// accounts keeps usernames, passwords, devices and authenticators. It may touch
+// sessions, and through them the store.
+type accounts struct {
+	sessions     *sessions
+	hasher       *password.Hasher
+	deviceKeyTTL time.Duration
+
+	registrationHook func(context.Context, Account) error
+	registrationGate *guard.Gate
 }
 
-func (a AccountRecord) public() Account {
-	return Account{Subject: a.Subject, Username: a.Username, Profile: a.Profile, Created: a.Created.UTC()}
-}
-
-// Account returns a subject's account, or ErrNotFound.
-func (a *Auth) Account(ctx context.Context, subject string) (Account, error) {
-	account, err := a.accountOf(ctx, subject)
-	return account.public(), err
-}
-
-// AccountByUsername returns the account for a name as a person types it, or
-// ErrNotFound.
-func (a *Auth) AccountByUsername(ctx context.Context, username string) (Account, error) {
-	name, err := normalizeUsername(username)
-	if err != nil {
-		return Account{}, ErrNotFound
+func newAccounts(cfg *Config, sessions *sessions) *accounts {
+	return &accounts{
+		sessions: sessions, deviceKeyTTL: cfg.DeviceKeyTTL,
+		hasher:           password.NewHasher(cfg.Limits.PasswordKiB, cfg.Limits.PasswordPasses, cfg.Limits.PasswordWorkers),
+		registrationHook: cfg.AuthorizeRegistration, registrationGate: guard.New("Config.AuthorizeRegistration", cfg.Limits.Timeout),
 	}
-	account, err := a.store.Account(ctx, name)
-	return account.public(), err
 }
 
-func (a *Auth) accountOf(ctx context.Context, subject string) (AccountRecord, error) {
-	records, err := a.records(ctx, subject)
+func (a *accounts) guessRate(what, who string) rate.Rate {
+	return a.sessions.rates.New(what, who, a.sessions.limits.Guesses, a.sessions.limits.GuessWindow)
+}
+
+func (a *accounts) accountOf(ctx context.Context, subject string) (AccountRecord, error) {
+	records, err := a.sessions.records(ctx, subject)
 	if err != nil {
 		return AccountRecord{}, err
 	}
@@ -55,58 +57,94 @@ func (e *edit) needAccount() error {
 	return nil
 }
 
-// ResetPassword sets an account's password after the application's own
-// recovery flow, and ends all of its sessions. Its keys stay.
-func (a *Auth) ResetPassword(ctx context.Context, subject, password string) error {
-	password, err := normalizeNewPassword("password", password)
+// checkPassword tries one password for a caller who has proved key. It returns
+// the hash that matched, so that a transaction can see whether it still stands.
+func (a *accounts) checkPassword(ctx context.Context, key KeyRecord, typed string) (string, error) {
+	plain, err := names.Password("password", typed)
 	if err != nil {
-		return err
+		return "", err
 	}
-	return a.setPassword(ctx, subject, password, "", (*edit).needAccount)
+	account, err := a.accountOf(ctx, key.Subject)
+	if errors.Is(err, ErrNotFound) {
+		return "", refusal.BadCredentials("the subject has no account")
+	}
+	if err != nil {
+		return "", err
+	}
+	attempts := a.guessRate("password attempts with this key", key.ID)
+	if key.Kind == KeySession { // each new session would bring a fresh allowance
+		attempts = a.guessRate("password attempts for this subject", key.Subject)
+	}
+	return account.PasswordHash, attempts.Guard(ctx, func() error {
+		return a.hasher.Check(ctx, password.KeyHolder(ctx, key.Subject), plain, account.PasswordHash)
+	})
+}
+
+// checkPasswordCurrent refuses a password that was right when it was hashed
+// but has been changed since.
+func (e *edit) checkPasswordCurrent(checked string) error {
+	if e.Account == nil || !ids.Same(e.Account.PasswordHash, checked) {
+		return refusal.BadCredentials("the password changed while it was being checked")
+	}
+	return nil
 }
 
 // setPassword ends all sessions but keep, if confirm agrees.
-func (a *Auth) setPassword(ctx context.Context, subject, password, keep string, confirm func(*edit) error) error {
-	hash, err := a.passwords.hash(ctx, keyHolder(ctx, subject), password)
+func (a *accounts) setPassword(ctx context.Context, subject, plain, keep string, confirm func(*edit) error) error {
+	hash, err := a.hasher.Hash(ctx, password.KeyHolder(ctx, subject), plain)
 	if err != nil {
 		return err
 	}
-	return a.update(ctx, subject, func(e *edit) error {
+	return a.sessions.update(ctx, subject, func(e *edit) error {
 		if err := confirm(e); err != nil {
 			return err
 		}
 		e.Account.PasswordHash, e.Account.Active = hash, true
-		e.endSessions(func(s SessionRecord) bool { return s.ID != keep })
+		e.endSessions(func(r SessionRecord) bool { return r.ID != keep })
 		e.note(EventPasswordChanged, "")
 		return nil
 	})
 }
 
-// ResetKeys is for an owner who has lost devices and authenticator, after the
-// application's own recovery flow. It revokes every key of the account, service
-// keys too, and gives it a new device key and authenticator secret. The
-// password stays.
-func (a *Auth) ResetKeys(ctx context.Context, subject, label string) (Enrollment, error) {
-	account, err := a.accountOf(ctx, subject)
-	if err = errors.Join(err, checkText("label", label, maxLabelBytes)); err != nil {
-		return Enrollment{}, err
-	}
-	enrollment, key, err := a.enroll(&account, label)
-	if err != nil {
-		return Enrollment{}, err
-	}
-	err = a.update(ctx, subject, func(e *edit) error {
-		if err := e.needAccount(); err != nil {
-			return err
+// personal is for an endpoint that takes a password. A machine may share an
+// account's subject, but must not test or change its password.
+func (a *accounts) personal(serve func(context.Context, *arrival, *known.Token) (Response, error)) handler {
+	return a.sessions.signed(accountSteps, func(ctx context.Context, req *arrival, by *known.Token) (Response, error) {
+		if by.KeyKind == KeyService {
+			return Response{}, refusal.New(CodeInsufficientScope, "a service key cannot manage an account: log in as its owner")
 		}
-		e.endSessions(everySession)
-		e.Keys = []KeyRecord{key}
-		e.Account.SealedAuthenticator, e.Account.AuthenticatorStep, e.Account.Active = account.SealedAuthenticator, 0, true
-		e.note(EventKeysReset, key.ID)
-		return nil
+		return serve(ctx, req, by)
 	})
+}
+
+// confirmPassword checks the password of a signed caller. Inside a transaction,
+// the function that it returns checks that session and password still stand.
+func (a *accounts) confirmPassword(ctx context.Context, by *known.Token, typed string) (func(*edit) error, error) {
+	session, key, err := a.sessions.liveSession(ctx, a.sessions.now(), by.Ref.Session)
 	if err != nil {
-		return Enrollment{}, err
+		return nil, err
 	}
-	return enrollment, nil
+	hash, err := a.checkPassword(ctx, key, typed)
+	return func(e *edit) error {
+		if current, ok := e.session(session.ID); !ok || current.Ended {
+			return refusal.SessionEnded(nil)
+		}
+		return e.checkPasswordCurrent(hash)
+	}, err
+}
+
+func (a *accounts) changePassword(ctx context.Context, req *arrival, by *known.Token) (Response, error) {
+	in, err := decode[wire.PasswordRequest](a.sessions.verifier, req)
+	if err != nil {
+		return Response{}, err
+	}
+	plain, err := names.NewPassword("new_password", in.NewPassword)
+	if err != nil {
+		return Response{}, err
+	}
+	confirm, err := a.confirmPassword(ctx, by, in.Password)
+	if err != nil {
+		return Response{}, err
+	}
+	return emptyResponse(http.StatusNoContent), a.setPassword(ctx, by.Subject, plain, by.Ref.Session, confirm)
 }

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 // stall makes req's body stop one byte short, until the test ends.

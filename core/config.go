@@ -2,7 +2,6 @@ package core
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"regexp"
@@ -11,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/otjwt/otjwt/core/internal/names"
+	"github.com/otjwt/otjwt/core/internal/password"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -79,6 +80,22 @@ type Config struct {
 	OnEvent func(ctx context.Context, event Event)
 	// Now replaces the clock, for tests.
 	Now func() time.Time
+}
+
+// Access is the question put to Config.Authorize, and its answer. Scopes and
+// Claims start, each time, as what was given to Issue or CreateServiceKey; they
+// are the only fields whose changes count.
+type Access struct {
+	Subject   string
+	SessionID string
+	KeyID     string
+	KeyKind   KeyKind
+	Renewal   bool
+
+	Scopes []string
+	// Claims is nil or any value that marshals to a JSON object. It starts as
+	// nil or a json.RawMessage. Whoever sees a token can read its claims.
+	Claims any
 }
 
 // Limits bound what a client can cost the server. Zero stands for the default.
@@ -172,11 +189,14 @@ func (c *Config) settle(m *mistakes) {
 		m.addf("StrippedPrefix is %q: give a path alone, such as /api", c.StrippedPrefix)
 	}
 	for name, value := range map[string]string{"Issuer": c.Issuer, "Audience": c.Audience} {
-		if !isPlainText(value, maxSubjectBytes) {
-			m.addf("%s must be at most %d bytes of text", name, maxSubjectBytes)
+		if !names.IsPlain(value, names.MaxSubjectBytes) {
+			m.addf("%s must be at most %d bytes of text", name, names.MaxSubjectBytes)
 		}
 	}
 	c.Limits.settle(m)
+	for _, fault := range c.Secrets.set.Check() {
+		m.addf("Secrets%w", fault)
+	}
 	if c.Now == nil {
 		c.Now = time.Now
 	}
@@ -229,9 +249,7 @@ func (l *Limits) settle(m *mistakes) {
 	orDefault(m, "Limits.PasswordKiB", &l.PasswordKiB, 19<<10, 8)
 	orDefault(m, "Limits.PasswordPasses", &l.PasswordPasses, 2, 1)
 	orDefault(m, "Limits.PasswordWorkers", &l.PasswordWorkers, min(runtime.GOMAXPROCS(0), 8), 1)
-	if l.PasswordKiB > maxPasswordKiB || l.PasswordPasses > maxPasswordPasses {
-		m.addf("Limits: PasswordKiB may be at most %d and PasswordPasses at most %d", maxPasswordKiB, maxPasswordPasses)
+	if l.PasswordKiB > password.MaxKiB || l.PasswordPasses > password.MaxPasses {
+		m.addf("Limits: PasswordKiB may be at most %d and PasswordPasses at most %d", password.MaxKiB, password.MaxPasses)
 	}
 }
-
-func (m mistakes) err() error { return errors.Join(m...) }

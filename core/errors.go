@@ -3,40 +3,38 @@ package core
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"net/http"
 	"strconv"
 	"time"
 
+	"github.com/otjwt/otjwt/core/internal/refusal"
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
 // ErrDenied is how the hooks in Config say no. [Auth.Issue] passes it on.
 var ErrDenied = errors.New("otjwt: the application denied access")
 
-// Code is the stable name of a refusal: a string such as "token_expired".
-type Code = wire.Code
-
 // The codes. docs/troubleshooting.md explains each.
 const (
-	CodeMissingToken       = wire.CodeMissingToken
-	CodeInvalidToken       = wire.CodeInvalidToken
-	CodeSessionEnded       = wire.CodeSessionEnded
-	CodeTokenExpired       = wire.CodeTokenExpired
-	CodeTokenReplayed      = wire.CodeTokenReplayed
-	CodeClockSkew          = wire.CodeClockSkew
-	CodeBodyMismatch       = wire.CodeBodyMismatch
-	CodeBodyTooLarge       = wire.CodeBodyTooLarge
-	CodeInsufficientScope  = wire.CodeInsufficientScope
-	CodeInvalidRequest     = wire.CodeInvalidRequest
-	CodeInvalidCredentials = wire.CodeInvalidCredentials
-	CodeUsernameTaken      = wire.CodeUsernameTaken
-	CodeRegistrationDenied = wire.CodeRegistrationDenied
-	CodeRotateKey          = wire.CodeRotateKey
-	CodeTooManyKeys        = wire.CodeTooManyKeys
-	CodeMethodNotAllowed   = wire.CodeMethodNotAllowed
-	CodeRateLimited        = wire.CodeRateLimited
-	CodeUnavailable        = wire.CodeUnavailable
+	CodeMissingToken       = protocol.CodeMissingToken
+	CodeInvalidToken       = protocol.CodeInvalidToken
+	CodeSessionEnded       = protocol.CodeSessionEnded
+	CodeTokenExpired       = protocol.CodeTokenExpired
+	CodeTokenReplayed      = protocol.CodeTokenReplayed
+	CodeClockSkew          = protocol.CodeClockSkew
+	CodeBodyMismatch       = protocol.CodeBodyMismatch
+	CodeBodyTooLarge       = protocol.CodeBodyTooLarge
+	CodeInsufficientScope  = protocol.CodeInsufficientScope
+	CodeInvalidRequest     = protocol.CodeInvalidRequest
+	CodeInvalidCredentials = protocol.CodeInvalidCredentials
+	CodeUsernameTaken      = protocol.CodeUsernameTaken
+	CodeRegistrationDenied = protocol.CodeRegistrationDenied
+	CodeRotateKey          = protocol.CodeRotateKey
+	CodeTooManyKeys        = protocol.CodeTooManyKeys
+	CodeMethodNotAllowed   = protocol.CodeMethodNotAllowed
+	CodeRateLimited        = protocol.CodeRateLimited
+	CodeUnavailable        = protocol.CodeUnavailable
 )
 
 func statusOf(code Code) int {
@@ -72,49 +70,28 @@ type Error struct {
 	keyID, salt string
 }
 
-func refuse(code Code, detail string) *Error {
-	return &Error{Status: statusOf(code), Code: code, Detail: detail}
+func newError(r *refusal.Error) *Error {
+	return &Error{Status: statusOf(r.Code), Code: r.Code, Detail: r.Detail, RetryAfter: r.RetryAfter, cause: r.Cause, keyID: r.KeyID, salt: r.Salt}
 }
 
-func invalid(format string, args ...any) *Error {
-	return refuse(CodeInvalidRequest, fmt.Sprintf(format, args...))
-}
-
-func rateLimited(detail string, wait time.Duration) *Error {
-	e := refuse(CodeRateLimited, detail)
-	e.RetryAfter = wait
-	return e
-}
-
-func (e *Error) because(cause error) *Error {
-	e.cause = cause
-	return e
-}
-
-// also adds a second cause.
-func (e *Error) also(cause error) *Error { return e.because(errors.Join(e.cause, cause)) }
-
-// asRefusal fails closed: whatever is not a deliberate refusal is a 503, never
-// a pass and never a 401 that would log a user out.
-func asRefusal(err error) *Error {
-	if refusal, ok := errors.AsType[*Error](err); ok {
-		return refusal
+// public turns the refusals in an error into the type that callers of Auth know.
+func public(err error) error {
+	r, refused := errors.AsType[*refusal.Error](err)
+	if !refused {
+		return err
 	}
-	return unavailable(err)
-}
-
-func unavailable(cause error) *Error {
-	e := refuse(CodeUnavailable, "the server cannot check credentials right now; try again")
-	e.RetryAfter = time.Second
-	return e.because(cause)
+	if several, ok := err.(interface{ Unwrap() []error }); ok {
+		var each []error
+		for _, one := range several.Unwrap() {
+			each = append(each, public(one))
+		}
+		return errors.Join(each...)
+	}
+	return newError(r)
 }
 
 func (e *Error) Error() string {
-	text := "otjwt: " + string(e.Code) + ": " + e.Detail
-	if e.cause != nil {
-		text += " (" + e.cause.Error() + ")"
-	}
-	return text
+	return refusal.New(e.Code, e.Detail).Because(e.cause).Error()
 }
 
 // Unwrap returns the cause, if there is one.
@@ -151,7 +128,7 @@ func emptyResponse(status int) Response {
 	return Response{Status: status, Header: http.Header{"Cache-Control": {"no-store"}}}
 }
 
-func jsonResponse[T wire.Problem | wire.Grant | wire.KeyResponse | wire.KeyList](status int, message T) Response {
+func jsonResponse[T wire.Problem | protocol.Grant | wire.KeyResponse | wire.KeyList](status int, message T) Response {
 	body, err := json.Marshal(message)
 	if err != nil {
 		return emptyResponse(http.StatusServiceUnavailable)

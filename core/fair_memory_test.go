@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 // fill spends n counters that share no storage, unless the token goes first.

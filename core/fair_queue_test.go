@@ -7,7 +7,7 @@ import (
 	"testing/synctest"
 
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 

@@ -6,7 +6,8 @@ import (
 	"testing"
 
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/core/protocol"
+	"github.com/otjwt/otjwt/internal/test/rig"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -23,7 +24,7 @@ func TestRecordsOfVersion1StillWork(t *testing.T) {
 	rig.OK(t, err)
 	var old frozen
 	rig.OK(t, json.Unmarshal(data, &old))
-	key, err := wire.ParseKey(old.Key)
+	key, err := protocol.ParseKey(old.Key)
 	rig.OK(t, err)
 	w := newWorld(t, core.Config{Secrets: core.NewSecrets(old.Secret)})
 	rig.OK(t, w.store.Update(t.Context(), old.Records.Account.Subject, func(core.Records) (core.Change, error) {

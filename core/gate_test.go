@@ -9,7 +9,7 @@ import (
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/redisledger"
 	"github.com/otjwt/otjwt/core/sqlstore"
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 func TestOnlyTheRedisLedgerIsCalledWithoutAGoroutine(t *testing.T) {

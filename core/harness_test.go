@@ -17,8 +17,9 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/bridge"
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -241,7 +242,7 @@ func (w *world) renew(s *rig.Signer) core.Code {
 }
 
 func (r reply) asKey() core.Key {
-	key, _ := wire.NewKey(r.key.KeyID, r.key.Key)
+	key, _ := protocol.NewKey(r.key.KeyID, r.key.Key)
 	return key
 }
 

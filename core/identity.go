@@ -21,19 +21,11 @@ type Identity struct {
 
 	scope string
 	// What a second middleware on the route needs to recognize the request.
-	auth                  *Auth
+	verifier              *verifier
 	method, target, token string
 	age                   int64 // of the token on arrival, ms
 	form                  wire.Form
 	inURL                 bool
-}
-
-func (c *call) identity(token string, inURL bool) *Identity {
-	return &Identity{
-		Subject: c.known.subject, SessionID: c.known.ref.Session, KeyID: c.known.keyID, KeyKind: c.known.keyKind, scope: c.known.scope,
-		auth: c.Auth, method: c.req.Method, target: c.req.Target, token: token,
-		age: c.now.UnixMilli() - c.token.Time, form: c.token.Form, inURL: inURL,
-	}
 }
 
 // Scopes returns the granted scopes. A nil Identity has none.

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 // These are the ways that the documentation of Claims names.

@@ -2,27 +2,28 @@ package core
 
 import (
 	"context"
-	"errors"
 	"time"
+
+	"github.com/otjwt/otjwt/core/internal/spent"
 )
 
 // Errors that a [Ledger] returns, alone or wrapped.
 var (
 	// ErrNotLive says that the token is not in the ledger.
-	ErrNotLive = errors.New("otjwt: the token is not in the ledger")
+	ErrNotLive = spent.ErrNotLive
 	// ErrSpent says that the counter or proof has been used before.
-	ErrSpent = errors.New("otjwt: already spent")
+	ErrSpent = spent.ErrSpent
 	// ErrFull says that an owner already has MaxProofs proofs on record, or that
 	// the ledger has no room for another.
-	ErrFull = errors.New("otjwt: too many proofs on record")
+	ErrFull = spent.ErrFull
 )
 
 // Bounds that every [Ledger] keeps.
 const (
-	// MaxEntryBytes is about the most memory that one session may take.
-	MaxEntryBytes = 1 << 20
-	// MaxProofs is the most unexpired proofs that one key or session may have.
-	MaxProofs = 1024
+	// MaxEntryBytes is about the most memory that one session may take: 1 MiB.
+	MaxEntryBytes = spent.MaxEntryBytes
+	// MaxProofs is the most unexpired proofs that one key or session may have: 1,024.
+	MaxProofs = spent.MaxProofs
 )
 
 // TokenRef names one JWT⁰ in a [Ledger]. Both ids are base64url.

@@ -40,6 +40,8 @@ func NewMemoryStore(maxBytes int64) Store {
 	return &memoryStore{subjects: recordIndex{}, usernames: recordIndex{}, keys: recordIndex{}, sessions: recordIndex{}, maxBytes: maxBytes}
 }
 
+func (*memoryStore) inProcess() {}
+
 func (s *memoryStore) Account(_ context.Context, username string) (AccountRecord, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 func TestTOTPHasOneStepOfSlackAndAllowsReplay(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/otjwt/otjwt/clienttransport"
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 // check is seeded, so that a run can be repeated; -rapid.seed explores further.

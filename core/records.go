@@ -2,8 +2,11 @@ package core
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 	"time"
+
+	"github.com/otjwt/otjwt/internal/wire"
 )
 
 func (r *Records) key(id string) (KeyRecord, bool) {
@@ -89,4 +92,36 @@ func (a AccountRecord) clone() AccountRecord {
 func (k KeyRecord) clone() KeyRecord {
 	k.Sealed, k.Claims, k.Salt = bytes.Clone(k.Sealed), bytes.Clone(k.Claims), bytes.Clone(k.Salt)
 	return k
+}
+
+// A binding ties an encrypted value to its row.
+
+func (k KeyRecord) binding() []byte {
+	return wire.Fields("otjwt/1 key", k.ID, k.Subject, string(k.Kind))
+}
+
+func (a AccountRecord) binding() []byte { return wire.Fields("otjwt/1 authenticator", a.Subject) }
+
+// listKeys shows a device key and its waiting successor as the one key they are.
+func (r *Records) listKeys(now time.Time) []KeyInfo {
+	list := []KeyInfo{}
+	for _, key := range r.Keys {
+		if key.Kind != KeySession && key.Replaces == "" && !key.expired(now) {
+			list = append(list, key.info())
+		}
+	}
+	slices.SortFunc(list, func(a, b KeyInfo) int { return cmp.Or(a.Created.Compare(b.Created), cmp.Compare(a.ID, b.ID)) })
+	return list
+}
+
+func (k KeyRecord) info() KeyInfo {
+	return KeyInfo{ID: k.ID, Kind: k.Kind, Label: k.Label, Created: k.Created.UTC(), Expires: k.Expires.UTC()}
+}
+
+func (r *Records) successor(keyID string) (KeyRecord, bool) {
+	return find(r.Keys, func(k KeyRecord) bool { return k.Replaces == keyID })
+}
+
+func (a AccountRecord) public() Account {
+	return Account{Subject: a.Subject, Username: a.Username, Profile: a.Profile, Created: a.Created.UTC()}
 }

@@ -3,10 +3,7 @@ package core
 import (
 	"io"
 	"net/http"
-	"strings"
 	"time"
-
-	"github.com/otjwt/otjwt/internal/wire"
 )
 
 // Header gives all values of a request header. An http.Header is one.
@@ -61,67 +58,4 @@ type Policy struct {
 	// MaxAge replaces Limits.MaxAge, for a route behind a proxy that buffers
 	// slow uploads. It cannot undo the refusal of an earlier middleware.
 	MaxAge time.Duration
-}
-
-// call is one request on its way through Verify or an endpoint.
-type call struct {
-	*Auth
-	req    Request // a copy, so that the caller's need not live on the heap
-	now    time.Time
-	target wire.Target // as the client signed it
-	proved Event       // who the caller has shown itself to be, for the log
-
-	token      wire.Token
-	known      *knownToken
-	remembered bool          // known came from the cache
-	origin     int           // index of the origin that the signature matched
-	waited     time.Duration // for the body
-}
-
-func (a *Auth) newCall(req *Request) call {
-	target := wire.ParseTarget(req.Method, req.Target)
-	if a.cfg.StrippedPrefix != "" && strings.HasPrefix(target.Path, "/") {
-		target.Path = a.cfg.StrippedPrefix + target.Path
-	}
-	return call{Auth: a, req: *req, now: a.cfg.Now(), target: target}
-}
-
-// findToken is step 1. It returns "" and no error if there is no token.
-func (c *call) findToken(allowURL bool) (token string, inURL bool, err error) {
-	headers := c.req.Header.Values("Authorization")
-	found := false
-	for _, header := range headers {
-		if rest, ours := wire.CutScheme(header); ours {
-			token, found = rest, true
-		}
-	}
-	if found && len(headers) > 1 {
-		return "", false, refuse(CodeInvalidToken, "the request has more than one Authorization header")
-	}
-	if allowURL && c.target.Method == http.MethodGet {
-		var urlToken string
-		if c.target.Query, urlToken, inURL = wire.CutURLToken(c.target.Query); inURL {
-			if found {
-				return "", false, refuse(CodeInvalidToken, "the request has a token in both its header and its URL")
-			}
-			token, found = urlToken, true
-		}
-	}
-	if found && token == "" {
-		return "", false, refuse(CodeInvalidToken, "the token is empty")
-	}
-	return token, inURL, nil
-}
-
-func (c *call) missingToken() error {
-	detail := "send a one-time token as Authorization: OTJWT <token>"
-	for _, header := range c.req.Header.Values("Authorization") {
-		if scheme, _, _ := strings.Cut(header, " "); strings.EqualFold(scheme, "Bearer") {
-			return refuse(CodeMissingToken, "Bearer tokens are not accepted here, since they work for whoever steals them: "+detail)
-		}
-	}
-	if _, _, inURL := wire.CutURLToken(c.target.Query); inURL {
-		detail = "this route or method takes no token in the URL: " + detail
-	}
-	return refuse(CodeMissingToken, detail)
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 

@@ -11,11 +11,15 @@ import (
 	"github.com/otjwt/otjwt/core/internal/guard"
 )
 
+// inProcess is an optional interface of a Store or Ledger that lives in this
+// process's memory. It never waits, so it needs no timeout.
+type inProcess interface{ inProcess() }
+
 // gateFor spares redisledger a goroutine for each call: it returns when its context
 // ends. sqlstore does only if its driver does. The type's package decides, because
 // a wrapper would inherit a marker method but not the good behaviour.
 func gateFor(party string, t reflect.Type, timeout time.Duration) *guard.Gate {
-	if t.Kind() == reflect.Pointer && t.Elem().PkgPath() == reflect.TypeFor[Auth]().PkgPath()+"/redisledger" {
+	if t.Kind() == reflect.Pointer && t.Elem().PkgPath() == reflect.TypeFor[Config]().PkgPath()+"/redisledger" {
 		return guard.NewInline(party, timeout)
 	}
 	return guard.New(party, timeout)
@@ -33,7 +37,7 @@ type timedStore struct {
 }
 
 func storeWithTimeout(s Store, timeout time.Duration) Store {
-	if _, neverWaits := s.(*memoryStore); neverWaits {
+	if _, neverWaits := s.(inProcess); neverWaits {
 		return s
 	}
 	gate := gateFor("store", reflect.TypeOf(s), timeout)
@@ -105,7 +109,7 @@ type timedLedger struct {
 
 func ledgerWithTimeout(l Ledger, timeout time.Duration) Ledger {
 	// A timer would cost more than the memory ledger's whole call.
-	if _, neverWaits := l.(*memoryLedger); neverWaits {
+	if _, neverWaits := l.(inProcess); neverWaits {
 		return l
 	}
 	return timedLedger{l, gateFor("ledger", reflect.TypeOf(l), timeout)}

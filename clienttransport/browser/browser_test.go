@@ -9,7 +9,7 @@ import (
 	"runtime"
 	"testing"
 
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 // These tests start the servers; the assertions are in test/*.test.js.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/redisledger"
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 var now = time.Date(2040, time.January, 1, 0, 0, 0, 0, time.UTC)

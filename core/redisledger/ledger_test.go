@@ -10,7 +10,7 @@ import (
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/redisledger"
 	"github.com/otjwt/otjwt/core/storetest"
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 // The subtests share their servers, so this also shows that prefixes keep apart.

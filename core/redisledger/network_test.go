@@ -7,7 +7,7 @@ import (
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/redisledger"
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 func TestLostReplyIsNoReplay(t *testing.T) {

@@ -13,8 +13,8 @@ import (
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/redisledger"
-	"github.com/otjwt/otjwt/internal/rig"
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/rig"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 // lastAdmitted is also a wrapper, through which the share must hold.

@@ -15,7 +15,7 @@ import (
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/storetest"
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 func TestSQLiteContractWithABarePath(t *testing.T) {

@@ -19,7 +19,7 @@ import (
 	"time"
 
 	"github.com/otjwt/otjwt/clienttransport"
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 var binary string

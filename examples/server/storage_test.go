@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 func TestSecretsVariableIsUsedWithoutAStore(t *testing.T) {

@@ -17,7 +17,7 @@ import (
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/examples/sso/client"
 	"github.com/otjwt/otjwt/examples/sso/login"
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 // cibaLogin is one login on a terminal, and its user.

@@ -8,7 +8,7 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 func buildCommand(t *testing.T) string {

@@ -14,7 +14,7 @@ import (
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/otjwttest"
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 func TestPageInChromium(t *testing.T) {

@@ -20,7 +20,7 @@ import (
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/otjwttest"
 	"github.com/otjwt/otjwt/examples/sso/login"
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/otjwt/otjwt/internal/rig"
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/rig"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 // These tests count. They time nothing.

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 type entry struct{ expiry, count int64 }

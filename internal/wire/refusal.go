@@ -3,31 +3,8 @@ package wire
 import (
 	"strconv"
 	"strings"
-)
 
-// Code is the stable name of a refusal.
-type Code string
-
-// The codes.
-const (
-	CodeMissingToken       Code = "missing_token"
-	CodeInvalidToken       Code = "invalid_token"
-	CodeSessionEnded       Code = "session_ended"
-	CodeTokenExpired       Code = "token_expired"
-	CodeTokenReplayed      Code = "token_replayed"
-	CodeClockSkew          Code = "clock_skew"
-	CodeBodyMismatch       Code = "body_mismatch"
-	CodeBodyTooLarge       Code = "body_too_large"
-	CodeInsufficientScope  Code = "insufficient_scope"
-	CodeInvalidRequest     Code = "invalid_request"
-	CodeInvalidCredentials Code = "invalid_credentials"
-	CodeUsernameTaken      Code = "username_taken"
-	CodeRegistrationDenied Code = "registration_denied"
-	CodeRotateKey          Code = "rotate_key"
-	CodeTooManyKeys        Code = "too_many_keys"
-	CodeMethodNotAllowed   Code = "method_not_allowed"
-	CodeRateLimited        Code = "rate_limited"
-	CodeUnavailable        Code = "unavailable"
+	"github.com/otjwt/otjwt/core/protocol"
 )
 
 // ProblemType is the media type of a Problem.
@@ -35,18 +12,18 @@ const ProblemType = "application/problem+json"
 
 // Problem is the body of every refusal (RFC 9457).
 type Problem struct {
-	Status int    `json:"status"`
-	Title  string `json:"title"`
-	Detail string `json:"detail"`
-	Code   Code   `json:"error"`
-	Time   int64  `json:"time"`
-	KeyID  string `json:"key_id,omitempty"` // rotate_key only
-	Salt   string `json:"salt,omitempty"`   // rotate_key only
+	Status int           `json:"status"`
+	Title  string        `json:"title"`
+	Detail string        `json:"detail"`
+	Code   protocol.Code `json:"error"`
+	Time   int64         `json:"time"`
+	KeyID  string        `json:"key_id,omitempty"` // rotate_key only
+	Salt   string        `json:"salt,omitempty"`   // rotate_key only
 }
 
 // Challenge is the WWW-Authenticate value of a 401.
 type Challenge struct {
-	Code Code
+	Code protocol.Code
 	Time int64 // Unix ms; 0 if missing or out of range
 }
 
@@ -85,7 +62,7 @@ func ParseChallenge(values []string) (Challenge, bool) {
 func (c *Challenge) set(name, value string) {
 	switch strings.ToLower(name) {
 	case "error":
-		c.Code = Code(value)
+		c.Code = protocol.Code(value)
 	case "time":
 		if ms, err := strconv.ParseInt(value, 10, 64); err == nil && ValidTime(ms) {
 			c.Time = ms

@@ -5,6 +5,8 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+
+	"github.com/otjwt/otjwt/core/protocol"
 )
 
 func TestParseChallenge(t *testing.T) {
@@ -35,7 +37,7 @@ func TestPlainHTTPOnlyOnLoopback(t *testing.T) {
 }
 
 func TestKeyIsNotMarshalled(t *testing.T) {
-	_, err := json.Marshal(struct{ K Key }{RawKey("k", make([]byte, KeySize))})
+	_, err := json.Marshal(struct{ K protocol.Key }{RawKey("k", make([]byte, KeySize))})
 	equal(t, "an error", err != nil, true)
 }
 
@@ -87,7 +89,7 @@ func FuzzChallenge(f *testing.F) {
 			equal(t, "scheme", strings.Contains(strings.ToUpper(header), Scheme), true)
 			equal(t, "time", c.Time == 0 || ValidTime(c.Time), true)
 		}
-		if ours := (Challenge{CodeClockSkew, ms}); ValidTime(ms) {
+		if ours := (Challenge{protocol.CodeClockSkew, ms}); ValidTime(ms) {
 			got, _ := ParseChallenge([]string{header, ours.String()})
 			equal(t, "ours", got, ours)
 		}

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -211,7 +212,7 @@ func TestServerTextCannotSteerTheTerminal(t *testing.T) {
 		_ = json.NewEncoder(w).Encode(wire.Problem{Code: hostile, Detail: hostile, Time: 1})
 	})
 	a.mux.HandleFunc("GET /other/keys", func(w http.ResponseWriter, _ *http.Request) {
-		_ = json.NewEncoder(w).Encode(wire.KeyList{Keys: []wire.KeyInfo{{ID: hostile, Kind: hostile, Label: hostile}}})
+		_ = json.NewEncoder(w).Encode(wire.KeyList{Keys: []protocol.KeyInfo{{ID: hostile, Kind: hostile, Label: hostile}}})
 	})
 	must(t, os.WriteFile(d.path(settingsFile), []byte(`{"version":1,"key_kind":"device","endpoint_prefix":"/other"}`), 0o600))
 

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/usertext"
 	"github.com/otjwt/otjwt/internal/wire"
 )
@@ -103,7 +104,7 @@ func explainFactor(c wire.Factor, now time.Time) string {
 	if c.Form == wire.FormNone {
 		return row("mode", "totp or hotp", "or the token that login returned; none of these carries a time, stream or counter")
 	}
-	return row("mode", string(wire.ModeRequest), "") +
+	return row("mode", string(protocol.ModeRequest), "") +
 		row("time", strconv.FormatInt(c.Time, 10), "signed "+explainTime(time.UnixMilli(c.Time), now)) +
 		row("stream", fmt.Sprintf("%016x", c.Stream), "picked at random by the signer") +
 		row("counter", strconv.FormatUint(uint64(c.Counter), 10), "earlier requests in this stream") +

@@ -8,7 +8,7 @@ import (
 	"regexp"
 
 	"github.com/otjwt/otjwt/clienttransport"
-	"github.com/otjwt/otjwt/internal/wire"
+	"github.com/otjwt/otjwt/core/protocol"
 )
 
 var loginCommand = command{
@@ -50,7 +50,7 @@ func (s *server) logInWithSavedKey(ctx context.Context) error {
 	}
 	enrollment := s.settings.EnrollmentID
 	var password string
-	if s.settings.KeyKind == wire.KeyDevice {
+	if s.settings.KeyKind == protocol.KeyDevice {
 		if password, err = newInput().secret("password"); err != nil {
 			return err
 		}
@@ -84,7 +84,7 @@ func (s *server) logInWithServiceKey(ctx context.Context, source string) error {
 		if saved.ID() != "" && saved.ID() != key.ID() {
 			return s.keyInTheWay()
 		}
-		s.settings.KeyKind = wire.KeyService
+		s.settings.KeyKind = protocol.KeyService
 		return s.replaceSession(ctx, saved, clienttransport.KeyInMemory(key), "")
 	})
 }

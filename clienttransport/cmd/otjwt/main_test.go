@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/otjwt/otjwt/internal/testenv"
+	"github.com/otjwt/otjwt/internal/test/testenv"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 

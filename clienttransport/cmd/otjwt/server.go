@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/otjwt/otjwt/clienttransport"
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -69,7 +70,7 @@ func (o *serverFlags) locate(text string) (*server, error) {
 // loadKey returns the saved key, which is zero if there is none, and puts its
 // settings in force. Settings without a key are left over, and do not count.
 func (s *server) loadKey(ctx context.Context) (clienttransport.Key, error) {
-	s.settings = settings{Version: fileVersion, KeyKind: wire.KeyDevice, EndpointPrefix: wire.DefaultPrefix}
+	s.settings = settings{Version: fileVersion, KeyKind: protocol.KeyDevice, EndpointPrefix: wire.DefaultPrefix}
 	key, err := s.keys().Load(ctx)
 	if err != nil && !errors.Is(err, clienttransport.ErrNoKey) {
 		return key, err

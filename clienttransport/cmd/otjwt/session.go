@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/otjwt/otjwt/clienttransport"
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -97,7 +98,7 @@ func (s *server) resume(ctx context.Context, ended *session) (c *session, err er
 		} else if c, err = s.refresh(ctx, token, key); !errors.Is(err, clienttransport.ErrLoginRequired) {
 			return err
 		}
-		if s.settings.KeyKind != wire.KeyService {
+		if s.settings.KeyKind != protocol.KeyService {
 			return s.sessionEnded(err)
 		}
 		if token, err = s.logIn(ctx, s.keys(), ""); err != nil {
@@ -152,7 +153,7 @@ func (t savedToken) remainder() (rest clienttransport.Grant, usable bool) {
 	rest = t.Grant
 	rest.Time = t.serverTime().UnixMilli()
 	rest.ExpiresIn += t.Grant.Time/1000 - rest.Time/1000
-	return rest, rest.ExpiresIn >= minRemainder && rest.Mode != wire.ModeHOTP
+	return rest, rest.ExpiresIn >= minRemainder && rest.Mode != protocol.ModeHOTP
 }
 
 // use runs call, and once more if the session has ended and another can be

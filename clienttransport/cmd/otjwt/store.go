@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/otjwt/otjwt/clienttransport"
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/savefile"
 	"github.com/otjwt/otjwt/internal/wire"
 )
@@ -26,16 +27,16 @@ const (
 
 // settings is server.json: what must outlive a logout, besides the key.
 type settings struct {
-	Version        int          `json:"version"`
-	KeyKind        wire.KeyKind `json:"key_kind"`
-	EndpointPrefix string       `json:"endpoint_prefix"`
-	AllowHTTP      bool         `json:"allow_http"`
+	Version        int              `json:"version"`
+	KeyKind        protocol.KeyKind `json:"key_kind"`
+	EndpointPrefix string           `json:"endpoint_prefix"`
+	AllowHTTP      bool             `json:"allow_http"`
 	// EnrollmentID tells a key's successor, which keeps it, from another user's key.
 	EnrollmentID string `json:"enrollment_id,omitempty"`
 }
 
 func (s settings) valid() bool {
-	return (s.KeyKind == wire.KeyDevice || s.KeyKind == wire.KeyService) && strings.HasPrefix(s.EndpointPrefix, "/")
+	return (s.KeyKind == protocol.KeyDevice || s.KeyKind == protocol.KeyService) && strings.HasPrefix(s.EndpointPrefix, "/")
 }
 
 // savedToken is token.json: the open session. It never holds the key.

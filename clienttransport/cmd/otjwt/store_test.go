@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -30,12 +31,12 @@ func TestVersion1FilesOpen(t *testing.T) {
 	if want := "otjwt1.AAECAwQFBgcICQoLDA0ODw.AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8"; key.Export() != want {
 		t.Errorf("key: %s", key.Export())
 	}
-	if want := (settings{Version: 1, KeyKind: wire.KeyService, EndpointPrefix: "/v1/auth", AllowHTTP: true}); s.settings != want {
+	if want := (settings{Version: 1, KeyKind: protocol.KeyService, EndpointPrefix: "/v1/auth", AllowHTTP: true}); s.settings != want {
 		t.Errorf("settings: %+v", s.settings)
 	}
 	token, _, err := load[savedToken](s.path(tokenFile))
 	must(t, err)
-	grant := wire.Grant{Token: "e30.e30.c2lnbmF0dXJl", TokenType: "OTJWT", ExpiresIn: 900, Mode: wire.ModeRequest, Time: 1767225600000}
+	grant := protocol.Grant{Token: "e30.e30.c2lnbmF0dXJl", TokenType: "OTJWT", ExpiresIn: 900, Mode: protocol.ModeRequest, Time: 1767225600000}
 	if want := (savedToken{Version: 1, KeyID: key.ID(), ClockOffset: -1500, Grant: grant}); token != want {
 		t.Errorf("token: %+v", token)
 	}

@@ -3,7 +3,7 @@ package budget
 import (
 	"testing"
 
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 func TestEveryShareAndTheWholeAreKept(t *testing.T) {

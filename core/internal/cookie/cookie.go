@@ -13,6 +13,7 @@ import (
 	"crypto/subtle"
 	"encoding/binary"
 	"iter"
+	"mime"
 	"net/http"
 	"net/url"
 	"slices"
@@ -151,4 +152,11 @@ func CalledOrigin(header Header, origins []string) string {
 		}
 	}
 	return origins[max(slices.Index(origins, page), 0)]
+}
+
+// MayBeForm reports whether a browser may have sent the request for any site,
+// with no preflight. A stranger's login could then replace the user's cookie.
+func MayBeForm(header Header) bool {
+	mediaType, _, _ := mime.ParseMediaType(strings.Join(header.Values("Content-Type"), ","))
+	return len(header.Values("Origin")) > 0 && mediaType != "application/json"
 }

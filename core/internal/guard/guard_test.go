@@ -6,7 +6,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 type key struct{}

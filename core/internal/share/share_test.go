@@ -3,7 +3,7 @@ package share
 import (
 	"testing"
 
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 func TestEachGreedySubjectLeavesMostOfWhatItFound(t *testing.T) {

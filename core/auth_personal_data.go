@@ -1,0 +1,70 @@
+package core
+
+import (
+	"context"
+	"encoding/json"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Export is all that the store holds on a subject, less the password hash and
+// the encrypted secrets. It marshals to JSON.
+type Export struct {
+	Subject  string            `json:"subject"`
+	Account  *Account          `json:"account,omitempty"`
+	Keys     []ExportedKey     `json:"keys"`
+	Sessions []ExportedSession `json:"sessions"`
+}
+
+// ExportedKey is a key of any kind, with what its tokens carry.
+type ExportedKey struct {
+	KeyInfo
+	Scopes []string        `json:"scopes,omitempty"`
+	Claims json.RawMessage `json:"claims,omitempty"`
+}
+
+// ExportedSession is a session. Its ID can be given to [Auth.EndSession].
+type ExportedSession struct {
+	ID      string    `json:"id"`
+	KeyID   string    `json:"key_id"`
+	Mode    Mode      `json:"mode"`
+	Ended   bool      `json:"ended,omitempty"`
+	Created time.Time `json:"created"`
+	Expires time.Time `json:"expires"`
+}
+
+// Export returns what is held on a subject, oldest first. For an unknown
+// subject the lists are empty.
+func (a *Auth) Export(ctx context.Context, subject string) (Export, error) {
+	records, err := a.sessions.records(ctx, subject)
+	if err != nil {
+		return Export{}, public(err)
+	}
+	out := Export{Subject: subject, Keys: []ExportedKey{}, Sessions: []ExportedSession{}}
+	if records.Account != nil {
+		out.Account = new(records.Account.public())
+	}
+	for _, key := range records.Keys {
+		out.Keys = append(out.Keys, ExportedKey{KeyInfo: key.info(), Scopes: strings.Fields(key.Scope), Claims: key.Claims})
+	}
+	for _, s := range records.Sessions {
+		out.Sessions = append(out.Sessions, ExportedSession{
+			ID: s.ID, KeyID: s.KeyID, Mode: s.Mode, Ended: s.Ended, Created: s.Created.UTC(), Expires: s.Expires.UTC(),
+		})
+	}
+	slices.SortStableFunc(out.Keys, func(a, b ExportedKey) int { return a.Created.Compare(b.Created) })
+	slices.SortStableFunc(out.Sessions, func(a, b ExportedSession) int { return a.Created.Compare(b.Created) })
+	return out, nil
+}
+
+// Erase ends a subject's sessions and deletes its account and keys; its
+// username becomes free. After an error, call it again.
+func (a *Auth) Erase(ctx context.Context, subject string) error {
+	return public(a.sessions.update(ctx, subject, func(e *edit) error {
+		e.endSessions(everySession)
+		e.Account, e.Keys = nil, nil
+		e.note(EventErased, "")
+		return nil
+	}))
+}

@@ -1,0 +1,49 @@
+package sweep
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+)
+
+const maxBacklog = 4096
+
+// Backlog is a set of up to 4,096 names. The zero value is empty.
+type Backlog struct {
+	mu    sync.Mutex
+	names map[string]bool
+}
+
+// Add does nothing if the backlog is full.
+func (b *Backlog) Add(name string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.names == nil {
+		b.names = map[string]bool{}
+	}
+	if len(b.names) < maxBacklog {
+		b.names[strings.Clone(name)] = true
+	}
+}
+
+// Retry calls try for each name, up to the first failure, whose name stays.
+func (b *Backlog) Retry(ctx context.Context, try func(name string) error) error {
+	b.mu.Lock()
+	names := slices.Collect(maps.Keys(b.names))
+	b.mu.Unlock()
+	for _, name := range names {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		b.mu.Lock()
+		delete(b.names, name) // first, so that one that is added meanwhile stays
+		b.mu.Unlock()
+		if err := try(name); err != nil {
+			b.Add(name)
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,75 @@
+// Package sweep runs chores once a minute, and keeps a list of what is to be tried again.
+package sweep
+
+import (
+	"context"
+	"time"
+
+	"github.com/otjwt/otjwt/core/internal/guard"
+)
+
+const (
+	every   = time.Minute
+	timeout = 30 * time.Second
+)
+
+// Chore is one part of the sweep.
+type Chore struct {
+	Name string
+	Run  func(context.Context) error
+}
+
+// Sweeper has one goroutine until Close.
+type Sweeper struct {
+	chores []Chore
+	// Each chore has a gate of its own, so that one that hangs or panics stops
+	// neither the others nor Close.
+	gates   []*guard.Gate
+	failed  func(context.Context, error)
+	stop    context.CancelFunc
+	stopped chan struct{}
+}
+
+// Start returns a sweeper whose Close waits up to grace for a chore.
+func Start(grace time.Duration, failed func(context.Context, error), chores ...Chore) *Sweeper {
+	ctx, stop := context.WithCancel(context.Background())
+	s := &Sweeper{chores: chores, failed: failed, stop: stop, stopped: make(chan struct{})}
+	for _, chore := range chores {
+		s.gates = append(s.gates, guard.NewSerial(chore.Name, timeout, grace))
+	}
+	go s.untilDone(ctx)
+	return s
+}
+
+// Close may be called twice.
+func (s *Sweeper) Close() {
+	s.stop()
+	<-s.stopped
+}
+
+func (s *Sweeper) untilDone(ctx context.Context) {
+	defer close(s.stopped)
+	ticker := time.NewTicker(every)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			s.Run(ctx)
+		}
+	}
+}
+
+// Run does each chore now.
+func (s *Sweeper) Run(ctx context.Context) {
+	for i, chore := range s.chores {
+		err := s.gates[i].Do(ctx, "", chore.Run)
+		if ctx.Err() != nil {
+			return
+		}
+		if err != nil {
+			s.failed(ctx, err)
+		}
+	}
+}

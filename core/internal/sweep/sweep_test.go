@@ -1,0 +1,37 @@
+package sweep
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/otjwt/otjwt/internal/test/rig"
+)
+
+func TestChoreThatPanicsStopsNoOther(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var failures, runs int
+		s := Start(time.Second, func(context.Context, error) { failures++ },
+			Chore{"first", func(context.Context) error { panic("broken") }},
+			Chore{"second", func(context.Context) error { runs++; return nil }})
+		time.Sleep(2*every + time.Second)
+		s.Close()
+		rig.Equal(t, []int{failures, runs}, []int{2, 2})
+	})
+}
+
+func TestBacklogIsBoundedAndKeepsWhatFails(t *testing.T) {
+	var b Backlog
+	for i := range 2 * maxBacklog {
+		b.Add(fmt.Sprint(i))
+	}
+	rig.Is(t, b.Retry(t.Context(), func(string) error { return io.EOF }), io.EOF)
+	tried := 0
+	for range 2 {
+		rig.OK(t, b.Retry(t.Context(), func(string) error { tried++; return nil }))
+	}
+	rig.Equal(t, tried, maxBacklog)
+}

@@ -1,0 +1,145 @@
+package core
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/otjwt/otjwt/core/internal/ids"
+	"github.com/otjwt/otjwt/core/internal/names"
+	"github.com/otjwt/otjwt/core/internal/refusal"
+)
+
+// errUnfinished marks a failure after a change has been stored. Any other error of
+// update means that nothing was written, unless the store lost its own answer.
+var errUnfinished = errors.New("the change is stored, but a session that has ended may still work until it is tried again")
+
+// update is the one way in which core writes the store. A session that change
+// ends is written to the store first and dropped from the ledger second, and
+// update succeeds only if both do. The session's row, marked as ended, outlives
+// a failure, so the subject's next update or the sweep finishes the job.
+func (s *sessions) update(ctx context.Context, subject string, change func(*edit) error) error {
+	if err := names.CheckSubject(subject); err != nil {
+		return err
+	}
+	var e edit
+	err := s.store.Update(ctx, subject, func(before Records) (Change, error) {
+		e = edit{Records: before.clone(), now: s.now()}
+		e.deleteExpired()
+		if err := change(&e); err != nil {
+			return Change{}, err
+		}
+		return difference(before, e.Records), nil
+	})
+	if err != nil {
+		if slices.ContainsFunc(e.Sessions, func(r SessionRecord) bool { return r.Ended }) {
+			s.unfinished.Add(subject) // the change may have been committed all the same
+		}
+		return err
+	}
+	// A client that hangs up now must not leave its session half ended.
+	ctx = context.WithoutCancel(ctx)
+	events, err := s.finishEndings(ctx, subject, e.Sessions)
+	for _, event := range e.events {
+		event.Subject = subject
+		events = append(events, event)
+	}
+	s.reporter.emit(ctx, events...)
+	if err != nil {
+		return fmt.Errorf("otjwt: %w: %w", errUnfinished, err)
+	}
+	return nil
+}
+
+// finishEndings takes the sessions that are marked as ended out of the ledger,
+// and then out of the store. Whoever deletes a row gets its event: so the event
+// comes when the session has stopped working, and a failure only delays it.
+func (s *sessions) finishEndings(ctx context.Context, subject string, sessions []SessionRecord) (events []Event, err error) {
+	var dropped []string
+	for _, session := range sessions {
+		if !session.Ended {
+			continue
+		}
+		if err = s.ledger.Drop(ctx, session.ID); err != nil {
+			break
+		}
+		dropped = append(dropped, session.ID)
+	}
+	if len(dropped) > 0 {
+		// The events stand if this fails: it may have been committed all the same.
+		deleteErr := s.store.Update(ctx, subject, func(r Records) (Change, error) {
+			events = nil
+			for _, row := range r.Sessions {
+				if slices.Contains(dropped, row.ID) {
+					events = append(events, Event{Kind: EventSessionEnded, Subject: row.Subject, SessionID: row.ID, KeyID: row.KeyID})
+				}
+			}
+			return Change{DeleteSessions: dropped}, nil
+		})
+		if err == nil {
+			err = deleteErr
+		}
+	}
+	if err != nil {
+		s.unfinished.Add(subject)
+	}
+	return events, err
+}
+
+// retryEndings finishes what failed, in case nobody asks again.
+func (s *sessions) retryEndings(ctx context.Context) error {
+	return s.unfinished.Retry(ctx, func(subject string) error { return s.update(ctx, subject, noChange) })
+}
+
+func noChange(*edit) error { return nil }
+
+func (s *sessions) endSession(ctx context.Context, sessionID string) error {
+	if !ids.Valid(sessionID) {
+		return refusal.Invalid("the session id is not one from Identity.SessionID or Export")
+	}
+	session, _, err := s.store.Session(ctx, sessionID)
+	if errors.Is(err, ErrNotFound) {
+		return s.ledger.Drop(ctx, sessionID)
+	}
+	if err != nil {
+		return err
+	}
+	return s.endSessions(ctx, session.Subject, func(r SessionRecord) bool { return r.ID == sessionID })
+}
+
+func (s *sessions) endSessions(ctx context.Context, subject string, match func(SessionRecord) bool) error {
+	return s.update(ctx, subject, func(e *edit) error {
+		e.endSessions(match)
+		return nil
+	})
+}
+
+func (s *sessions) records(ctx context.Context, subject string) (Records, error) {
+	if err := names.CheckSubject(subject); err != nil {
+		return Records{}, err
+	}
+	return s.store.Records(ctx, subject)
+}
+
+// liveSession reads the store, uncached.
+func (s *sessions) liveSession(ctx context.Context, now time.Time, id string) (SessionRecord, KeyRecord, error) {
+	session, key, err := s.store.Session(ctx, id)
+	switch {
+	case errors.Is(err, ErrNotFound):
+		err = refusal.SessionEnded(nil)
+	case err != nil:
+	case session.Ended:
+		// Ending it failed half-way. Nobody is told that it has ended while
+		// another server may still accept it.
+		var events []Event
+		if events, err = s.finishEndings(context.WithoutCancel(ctx), session.Subject, []SessionRecord{session}); err == nil {
+			err = refusal.SessionEnded(nil)
+		}
+		s.reporter.emit(ctx, events...)
+	case session.expired(now) || key.ID == "" || key.expired(now):
+		err = refusal.SessionEnded(nil)
+	}
+	return session, key, err
+}

@@ -1,0 +1,98 @@
+package manualtest
+
+import (
+	"debug/buildinfo"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/internal/test/rig"
+	"github.com/otjwt/otjwt/internal/test/testenv"
+)
+
+const (
+	module = "github.com/otjwt/otjwt"
+	root   = "../../.."
+)
+
+func read(t *testing.T, path string) string {
+	t.Helper()
+	data, err := os.ReadFile(filepath.Join(root, path))
+	rig.OK(t, err)
+	return strings.ReplaceAll(string(data), "\r\n", "\n")
+}
+
+func run(t *testing.T, dir string, command ...string) string {
+	t.Helper()
+	cmd := exec.CommandContext(t.Context(), command[0], command[1:]...)
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), "GOWORK=off", "OTJWT_PASSWORD=correct horse")
+	output, err := cmd.CombinedOutput()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s", command, err, output)
+	}
+	return string(output)
+}
+
+// build makes main.go the only file of a new module outside the checkout. It
+// borrows our requirements, so that it needs no network.
+func build(t *testing.T, source string) (binary string) {
+	t.Helper()
+	dir := t.TempDir()
+	checkout, err := filepath.Abs(root)
+	rig.OK(t, err)
+	for name, text := range map[string]string{"main.go": source, "go.mod": read(t, "go.mod"), "go.sum": read(t, "go.sum")} {
+		rig.OK(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
+	}
+	run(t, dir, "go", "mod", "edit", "-module=example.com/app", "-require="+module+"@v0.0.0", "-replace="+module+"="+checkout)
+	run(t, dir, "go", "build", "-o", "app.exe")
+	return filepath.Join(dir, "app.exe")
+}
+
+func linkedModules(t *testing.T, binary string) (paths []string) {
+	info, err := buildinfo.ReadFile(binary)
+	rig.OK(t, err)
+	for _, dep := range info.Deps {
+		paths = append(paths, dep.Path)
+	}
+	rig.Contains(t, paths, module)
+	return paths
+}
+
+func TestSmallExamplesWorkInANewModule(t *testing.T) {
+	t.Setenv("OTJWT_SECRETS", core.GenerateSecret())
+	heavy := []string{"gin-gonic", "gofiber", "fasthttp", "redis", "pgx", "sqlite"}
+	client := build(t, read(t, "examples/client/main.go"))
+	rig.Lacks(t, linkedModules(t, client), append(heavy, "golang-jwt", "go-cache")...)
+	for _, name := range []string{"nethttp", "gin", "fiber"} {
+		server := build(t, read(t, "examples/"+name+"/main.go"))
+		if name == "nethttp" {
+			rig.Lacks(t, linkedModules(t, server), heavy...)
+		}
+		addr, dir := testenv.FreeAddr(t), t.TempDir()
+		testenv.Start(t, exec.Command(server, "-addr", addr))
+		testenv.Eventually(t, name+" listens", func() bool {
+			conn, err := net.Dial("tcp", addr)
+			return err == nil && conn.Close() == nil
+		})
+		first := run(t, dir, client, "-url", "http://"+addr)
+		rig.Contains(t, first, `200 OK {"subject":"`)
+		rig.Equal(t, run(t, dir, client, "-url", "http://"+addr), first) // with the saved key
+	}
+}
+
+func TestDemo(t *testing.T) {
+	output := run(t, root, "go", "run", "./examples/demo")
+	rig.Contains(t, output, "net/http\n", "Gin\n", "Fiber\n")
+	rig.Equal(t, strings.Count(output, "refused: 401"), 3*5)
+}
+
+func TestImportsPointOneWay(t *testing.T) {
+	rig.Lacks(t, run(t, root, "go", "list", "-deps", "./clienttransport/..."), module+"/core\n", module+"/core/internal")
+	rig.Lacks(t, run(t, root, "go", "list", "-deps", "./core", "./core/sqlstore"), module+"/clienttransport", "gin-gonic", "gofiber", "pgx", "modernc")
+	rig.Lacks(t, run(t, root, "go", "list", "-f", "{{.Imports}}", "./examples/..."), module+"/internal")
+	rig.Lacks(t, read(t, "go.mod"), "replace")
+}
