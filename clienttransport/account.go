@@ -95,6 +95,7 @@ func acquireKey[In wire.RegisterRequest | wire.AddKeyRequest](ctx context.Contex
 // switchToKey saves a key that may be another account's. A Transport that is
 // logged out stays so.
 func (t *Transport) switchToKey(ctx context.Context, key Key) error {
+	defer t.beginSave(ctx)()
 	// The next user's may have come during the call. A failure to look must not lose this one.
 	if _, err := t.loadKey(ctx); err == nil {
 		return ErrKeyExists

@@ -156,6 +156,7 @@ func (f *flight) keyToTryNext(ctx context.Context, key Key, failure error) (Key,
 	if !ok || len(salt) == 0 || err != nil {
 		return Key{}, errors.New("otjwt: the server asked for a change of key without a proper key_id and salt")
 	}
+	defer t.beginSave(ctx)() // before the check, so that Logout either stops it or waits
 	if err := f.abandoned(ctx); err != nil {
 		return Key{}, err
 	}

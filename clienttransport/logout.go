@@ -25,16 +25,34 @@ func (t *Transport) leave(left *leftSession) {
 	t.leaving = append(t.leaving[max(len(t.leaving)+1-maxLeaving, 0):], left)
 }
 
+// beginSave makes Logout wait until done is called or ctx ends: once Logout has
+// returned, the KeyStore may hold the next user's key.
+func (t *Transport) beginSave(ctx context.Context) (done func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.saving = append(t.saving, ctx.Done())
+	return func() {
+		cancel()
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		t.saving = slices.DeleteFunc(t.saving, func(other <-chan struct{}) bool { return other == ctx.Done() })
+	}
+}
+
 // Logout ends the login. From the moment of the call, requests fail with
 // ErrLoginRequired: new ones until Login, and for good those that have begun but
 // are not yet sent. After an error the server may still hold the session: call
-// Logout again.
+// Logout again. It waits for a KeyStore's Save that is under way.
 func (t *Transport) Logout(ctx context.Context) error {
 	t.mu.Lock()
 	t.login.Load().end(errLoggedOut)
-	leaving := slices.Clone(t.leaving)
+	leaving, saving := slices.Clone(t.leaving), slices.Clone(t.saving)
 	t.mu.Unlock()
 
+	if w, ok := ctx.Value(watchKey{}).(*watch); ok && w.String() == string(callbackSave) {
+		saving = nil // Save itself has called, and would wait for itself
+	}
 	return superviseErr(ctx, t.timeout, func(ctx context.Context) (failure error) {
 		for _, left := range slices.Backward(leaving) {
 			err := t.endLeftSession(ctx, left)
@@ -43,6 +61,13 @@ func (t *Transport) Logout(ctx context.Context) error {
 				t.mu.Lock()
 				t.leaving = slices.DeleteFunc(t.leaving, func(other *leftSession) bool { return other == left })
 				t.mu.Unlock()
+			}
+		}
+		for _, saved := range saving {
+			select {
+			case <-saved:
+			case <-ctx.Done():
+				return cmp.Or(failure, fmt.Errorf("otjwt: %s is still running: %w", callbackSave, context.Cause(ctx)))
 			}
 		}
 		return failure

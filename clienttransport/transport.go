@@ -41,6 +41,7 @@ type Transport struct {
 	mu      sync.Mutex
 	login   atomic.Pointer[login] // the current one, which has ended after Logout
 	leaving []*leftSession
+	saving  []<-chan struct{} // each is closed when a Save has returned or timed out
 }
 
 // RoundTrip signs req, with a new token for each try. It does not change req.

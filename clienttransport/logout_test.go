@@ -1,0 +1,46 @@
+package clienttransport_test
+
+import (
+	"context"
+	"errors"
+	"testing"
+	"time"
+
+	. "github.com/otjwt/otjwt/clienttransport"
+	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/internal/rig"
+)
+
+// Once Logout has returned, the store is the next user's.
+func TestSlowSaveDoesNotOverwriteTheNextUsersKey(t *testing.T) {
+	for _, cause := range []string{"a change of key", "Register"} {
+		t.Run(cause, func(t *testing.T) {
+			inWorld(t, core.Config{DeviceKeyTTL: time.Hour}, func(t *testing.T, w *world) {
+				disk := KeyInMemory(Key{})
+				if cause != "Register" {
+					disk = w.account("alice")
+					time.Sleep(2 * time.Hour)
+				}
+				bobs, err := w.account("bob").Load(t.Context())
+				rig.OK(t, err)
+				store := &funcStore{disk.Load, func(ctx context.Context, key Key) error {
+					time.Sleep(time.Second)
+					return errors.Join(ctx.Err(), disk.Save(ctx, key))
+				}}
+				client := w.transport(Config{KeyStore: store, Password: password})
+				inBackground(func() error {
+					if cause != "Register" {
+						return w.get(client)
+					}
+					_, err := client.Register(t.Context(), Registration{Username: "alice"})
+					return err
+				})
+				rig.OK(t, errors.Join(client.Logout(t.Context()), disk.Save(t.Context(), bobs)))
+				client.SetPassword(password)
+				time.Sleep(time.Minute)
+				rig.OK(t, client.Login(t.Context()))
+				rig.Equal(t, w.caller(client), w.subjectOf("bob"))
+			})
+		})
+	}
+}
