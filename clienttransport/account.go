@@ -141,8 +141,10 @@ func (t *Transport) ChangePassword(ctx context.Context, password, newPassword st
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	current := t.login.Load()
-	// After Logout, a password that has been set since is the next user's.
-	if l.err() == nil || t.password.Load() == before && current.subject == l.subject {
+	// Another password that has been set since is the next user's: Register needs
+	// no Logout. After Logout, so is an equal one.
+	now := t.password.Load()
+	if l.err() == nil && (*now == *before || *now == password) || now == before && current.subject == l.subject {
 		t.password.Store(&newPassword)
 		current.liftLoginPause()
 	}
