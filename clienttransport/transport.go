@@ -119,6 +119,12 @@ func (l *login) sendSigned(req *http.Request, s *session, o *origin, b *body) (*
 	if err := b.attach(out); err != nil {
 		return nil, err
 	}
+	if err := l.err(); err != nil { // it may have ended during GetBody
+		if out.Body != nil {
+			_ = out.Body.Close()
+		}
+		return nil, err
+	}
 	return l.t.send(out, req)
 }
 
