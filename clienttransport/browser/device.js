@@ -51,12 +51,12 @@ export function acquireKey({ store, endpoints }, path, json) {
   );
 }
 
-/** @param {Parts} parts @param {string} password @param {AbortSignal} signal */
-export async function logIn(parts, password, signal) {
+/** @param {Parts} parts @param {string} password @param {AbortSignal} signal @param {() => Promise<void>} confirm fails after a logout */
+export async function logIn(parts, password, signal, confirm) {
   let device = deviceOf(await parts.store.read());
   for (let tried = 1; ; tried++) {
     try {
-      return await logInWith(parts, device, password, signal);
+      return await logInWith(parts, device, password, signal, confirm);
     } catch (error) {
       if (tried === MAX_LOGIN_KEYS || !hasCode(error, "rotate_key", "invalid_credentials")) throw error;
       if (error.code === "rotate_key") await saveSuccessor(parts.store, device, problemOf(error));
@@ -67,10 +67,11 @@ export async function logIn(parts, password, signal) {
   }
 }
 
-/** @param {Parts} parts @param {Device} device @param {string} password @param {AbortSignal} signal */
-async function logInWith({ config, clock, endpoints, sessions }, { id, key }, password, signal) {
+/** @param {Parts} parts @param {Device} device @param {string} password @param {AbortSignal} signal @param {() => Promise<void>} confirm */
+async function logInWith({ config, clock, endpoints, sessions }, { id, key }, password, signal, confirm) {
   const attempt = async () => {
     const proof = await loginProof(key, config.home, id, { time: clock.now(), stream: randomStream(), counter: 0 });
+    await confirm();
     return endpoints.call("/login", { json: { key_id: id, proof, password, cookie: config.cookie }, signal });
   };
   // A 429 may stand for a wrong password, and each repeat would use up a guess.

@@ -127,7 +127,7 @@ export class Client {
    */
   async login(password) {
     if (typeof password !== "string" || password === "") throw invalidArgument("login takes the password as text");
-    await this.#parts.sessions.open((signal) => logIn(this.#parts, password, signal));
+    await this.#parts.sessions.open((signal, confirm) => logIn(this.#parts, password, signal, confirm));
   }
 
   /**

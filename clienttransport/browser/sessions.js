@@ -82,7 +82,7 @@ export class Sessions {
 
   /**
    * Makes a session the current one, unless a logout overtakes it.
-   * @param {(signal: AbortSignal) => Promise<Ticket>} obtain
+   * @param {(signal: AbortSignal, confirm: () => Promise<void>) => Promise<Ticket>} obtain confirm fails after a logout
    */
   open(obtain) {
     return withDeadline(async (signal) => {
@@ -95,7 +95,7 @@ export class Sessions {
       try {
         await this.#store.exclusively(signal, async () => {
           checkNotOvertaken(await this.#store.read()); // the saved key may be the next user's by now
-          const ticket = await obtain(signal);
+          const ticket = await obtain(signal, async () => checkNotOvertaken(await this.#store.read()));
           const { session } = ticket;
           surplus = session;
           const before = await this.#store.update((state) => {

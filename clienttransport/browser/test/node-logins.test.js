@@ -184,3 +184,15 @@ test("a further origin's own clock outlasts a renewal", (t) => {
   clock.set(HOUR);
   assert.equal(clock.offset("further"), MINUTE);
 });
+
+test("a login that waits out a 503 does not send its password after a logout", async () => {
+  const { client, network, sent } = await setUp();
+  await client.logout();
+  network.route = async () => {
+    network.route = (_, send) => send();
+    await client.logout();
+    return new Response(null, { status: 503 });
+  };
+  await assert.rejects(client.login(PASSWORD), { code: "login_required" });
+  assert.equal(callsTo(sent, "/auth/login"), 1);
+});
