@@ -24,7 +24,7 @@ A service key needs none, and is saved for later commands.`,
 			return nil
 		})
 		return func(ctx context.Context, operands []string) error {
-			s, err := o.open(operands[0])
+			s, err := o.openEnrolled(ctx, operands[0])
 			if err != nil {
 				return err
 			}
@@ -48,7 +48,6 @@ func (s *server) logInWithSavedKey(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	enrollment := s.settings.EnrollmentID
 	var password string
 	if s.settings.KeyKind == protocol.KeyDevice {
 		if password, err = newInput().secret("password"); err != nil {
@@ -60,7 +59,7 @@ func (s *server) logInWithSavedKey(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if s.settings.EnrollmentID != enrollment {
+		if s.settings.EnrollmentID != s.enrollment {
 			return s.loginNeeded("the saved key has changed since this command began, so no password was sent")
 		}
 		return s.replaceSession(ctx, key, s.keys(), password)

@@ -16,7 +16,7 @@ var logoutCommand = command{
 		force := f.Bool("force", false, "delete the token even if the server cannot be told")
 		forget := f.Bool("forget-key", false, "delete the saved key too; this does not revoke it")
 		return func(ctx context.Context, operands []string) error {
-			s, err := o.open(operands[0])
+			s, err := o.openEnrolled(ctx, operands[0])
 			if err != nil {
 				return err
 			}
@@ -26,6 +26,9 @@ var logoutCommand = command{
 }
 
 func (s *server) logOut(ctx context.Context, force, forget bool) error {
+	if err := s.checkEnrollment(); err != nil {
+		return err
+	}
 	if err := s.endSavedSession(ctx); err != nil {
 		if !force {
 			return fmt.Errorf("%w; nothing was deleted: try again, or use --force", err)

@@ -36,11 +36,12 @@ func defineLoginFlags(f *flags) *serverFlags {
 // server is one origin and what is saved for it.
 type server struct {
 	store
-	origin   string
-	network  *network
-	given    serverFlags
-	settings settings // set by loadKey
-	held     loginRef // set by openHeld
+	origin     string
+	network    *network
+	given      serverFlags
+	settings   settings // set by loadKey
+	held       loginRef // set by openHeld
+	enrollment string   // set by openEnrolled
 }
 
 // open reads no saved file and sends nothing.

@@ -64,7 +64,7 @@ type document interface {
 }
 
 // store is the directory of one origin's files. Use them only inside locked,
-// or through savedLogin.
+// or through peek.
 type store string
 
 func storeFor(origin string) (store, error) {
