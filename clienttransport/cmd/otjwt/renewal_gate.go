@@ -22,9 +22,19 @@ type renewalGate struct {
 	path string
 	// until is when the pause ends, in Unix ms on our clock.
 	until atomic.Int64
+	// check, if set, can stop any request: a Transport's retry knows nothing of the files.
+	check atomic.Pointer[func() error]
 }
 
 func (g *renewalGate) RoundTrip(req *http.Request) (*http.Response, error) {
+	if check := g.check.Load(); check != nil {
+		if err := (*check)(); err != nil {
+			if req.Body != nil {
+				_ = req.Body.Close()
+			}
+			return nil, err
+		}
+	}
 	if req.URL.Path != g.path {
 		return g.next.RoundTrip(req)
 	}

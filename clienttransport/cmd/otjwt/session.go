@@ -160,10 +160,13 @@ func (t savedToken) remainder() (rest clienttransport.Grant, usable bool) {
 // had. ErrLoginRequired means that no handler has seen the first try.
 func (c *session) use(ctx context.Context, call func(*clienttransport.Transport) error) error {
 	for retried := false; ; retried = true {
-		// A prompt may have taken long.
-		if err := c.server.checkHeld(c.server.savedLogin(ctx)); err != nil {
+		// A prompt may have taken long, and so may a first try or a renewal.
+		s := c.server
+		check := func() error { return s.checkHeld(s.savedLogin(ctx)) }
+		if err := check(); err != nil {
 			return err
 		}
+		c.gate.check.Store(&check)
 		err := call(c.transport)
 		if !errors.Is(err, clienttransport.ErrLoginRequired) {
 			// The call has been made: to fail now would invite a second one.
