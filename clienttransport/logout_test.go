@@ -8,7 +8,7 @@ import (
 
 	. "github.com/otjwt/otjwt/clienttransport"
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 // Once Logout has returned, the store is the next user's.

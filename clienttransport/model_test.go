@@ -40,6 +40,7 @@ const (
 //
 // The run is seeded; -rapid.seed and -rapid.checks explore further.
 func TestNoCallCrossesLoginsHangsOrLeaks(t *testing.T) {
+	rig.Slow(t)
 	if flag.Lookup("rapid.seed").Value.String() == "0" {
 		rig.OK(t, errors.Join(flag.Set("rapid.seed", "20261220"), flag.Set("rapid.checks", "50")))
 	}

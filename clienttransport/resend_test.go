@@ -9,7 +9,7 @@ import (
 
 	. "github.com/otjwt/otjwt/clienttransport"
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/internal/rig"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 func TestRetryWhoseGetBodyOutlastsItsLoginIsNotSent(t *testing.T) {

@@ -77,6 +77,7 @@ func TestRegisteringAgainUndoesNoChangeOfKeys(t *testing.T) {
 }
 
 func TestQRCodeHasAMarginOfFourModules(t *testing.T) {
+	rig.Slow(t)
 	w := newWorld(t, core.Config{Limits: core.Limits{AttemptsPerMinute: 1000}})
 	for _, letter := range []string{"a", "я"} { // the second is six characters in a URI
 		for length := 1; length*len(letter) <= 254; length++ {

@@ -37,6 +37,7 @@ func heapGrewAtMost(t *testing.T, before, most int64) {
 var quiet = slog.New(slog.DiscardHandler)
 
 func TestInventedTokensCostNoLookUpAndNoMemory(t *testing.T) {
+	rig.Slow(t)
 	w := newWorld(t, core.Config{Logger: quiet, Limits: core.Limits{CachedTokens: 1 << 21}})
 	genuine := strings.Split(w.signer().Sign("GET", "/x", ""), ".") // its header has the real kid
 	before := liveHeap()
@@ -55,6 +56,7 @@ func TestInventedTokensCostNoLookUpAndNoMemory(t *testing.T) {
 }
 
 func TestWastefulClientStaysInsideItsCap(t *testing.T) {
+	rig.Slow(t)
 	for name, waste := range map[string]func(c *wire.Factor, i uint32){
 		"new streams":   func(c *wire.Factor, i uint32) { c.Stream = uint64(i) },
 		"huge counters": func(c *wire.Factor, i uint32) { c.Stream, c.Counter = 1, math.MaxUint32/2+i*50_000 },
@@ -83,6 +85,7 @@ func TestWastefulClientStaysInsideItsCap(t *testing.T) {
 }
 
 func TestHeapShrinksAfterSessionsEnd(t *testing.T) {
+	rig.Slow(t)
 	const sessions = 200_000
 	w := newWorld(t, core.Config{Logger: quiet, Ledger: core.NewMemoryLedger(0), Limits: core.Limits{CachedTokens: 1 << 20}})
 	before := liveHeap()

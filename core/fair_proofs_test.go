@@ -148,6 +148,7 @@ func TestFloodOfProofsIsBoundedAndBlocksNoOtherSession(t *testing.T) {
 }
 
 func TestFloodEvictsNeitherProofsNorGuesses(t *testing.T) {
+	rig.Slow(t)
 	ctx, now := t.Context(), new(rig.Clock).Now()
 	l := core.NewMemoryLedger(1000)
 	rig.OK(t, l.SpendProof(ctx, now, "victim", "proof", time.Minute))

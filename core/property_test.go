@@ -83,6 +83,7 @@ func TestWhatTheClientSignsPassesAndNoChangeDoes(t *testing.T) {
 }
 
 func TestNoTokenIsAcceptedTwiceWhateverHappens(t *testing.T) {
+	rig.Slow(t)
 	accepted := 0
 	check(t, func(r *rapid.T) {
 		mode := rapid.SampledFrom([]core.Mode{core.ModeRequest, core.ModeHOTP}).Draw(r, "mode")

@@ -220,6 +220,7 @@ func (h *hangingLedger) Spend(ctx context.Context, now time.Time, ref core.Token
 
 // Package production does the same to real servers.
 func TestFailsClosed(t *testing.T) {
+	rig.Slow(t)
 	eachFramework(t, func(t *testing.T, f framework) {
 		store, ledger := &failingStore{Store: core.NewMemoryStore(0)}, &hangingLedger{Ledger: core.NewMemoryLedger(0)}
 		s := start(t, f, core.Config{Store: store, Ledger: ledger, Limits: core.Limits{Timeout: time.Second}})

@@ -180,6 +180,7 @@ func TestEachRedirectHopIsSigned(t *testing.T) {
 }
 
 func TestBusyClientAcrossExpiries(t *testing.T) {
+	rig.Slow(t)
 	const goroutines, requests, expiries = 64, 20_000, 5
 	for _, c := range []struct {
 		framework

@@ -63,6 +63,7 @@ func linkedModules(t *testing.T, binary string) (paths []string) {
 }
 
 func TestSmallExamplesWorkInANewModule(t *testing.T) {
+	rig.Slow(t)
 	t.Setenv("OTJWT_SECRETS", core.GenerateSecret())
 	heavy := []string{"gin-gonic", "gofiber", "fasthttp", "redis", "pgx", "sqlite"}
 	client := build(t, read(t, "examples/client/main.go"))
@@ -85,6 +86,7 @@ func TestSmallExamplesWorkInANewModule(t *testing.T) {
 }
 
 func TestDemo(t *testing.T) {
+	rig.Slow(t)
 	output := run(t, root, "go", "run", "./examples/demo")
 	rig.Contains(t, output, "net/http\n", "Gin\n", "Fiber\n")
 	rig.Equal(t, strings.Count(output, "refused: 401"), 3*5)
@@ -95,4 +97,8 @@ func TestImportsPointOneWay(t *testing.T) {
 	rig.Lacks(t, run(t, root, "go", "list", "-deps", "./core", "./core/sqlstore"), module+"/clienttransport", "gin-gonic", "gofiber", "pgx", "modernc")
 	rig.Lacks(t, run(t, root, "go", "list", "-f", "{{.Imports}}", "./examples/..."), module+"/internal")
 	rig.Lacks(t, read(t, "go.mod"), "replace")
+	rig.Lacks(t, run(t, root, "go", "list", "-deps", "./core/internal/...", "./internal/wire"), module+"/core\n", module+"/internal/bridge")
+	rig.Lacks(t, run(t, root, "go", "list", "-f", "{{.Imports}}", "./core/protocol"), module)
+	rig.Lacks(t, run(t, root, "go", "list", "-deps", "./core"), module+"/internal/bridge", module+"/core/sqlstore", module+"/core/redisledger")
+	rig.Lacks(t, run(t, root, "go", "list", "-deps", "./core/...", "./clienttransport/...", "./nethttp", "./ginotp", "./fiberotp"), module+"/internal/test")
 }

@@ -3,9 +3,12 @@ package production
 import (
 	"sync/atomic"
 	"testing"
+
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 func TestKilledServerKeepsAccountsAndSessionsButNoSpentToken(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	// No secret is given: the one that the server makes must survive as well.
 	s := startServer(t, "", "-data", t.TempDir())

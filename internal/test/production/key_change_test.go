@@ -10,6 +10,7 @@ import (
 	"github.com/otjwt/otjwt/clienttransport"
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/sqlstore"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 // device is an account whose key is in a file. Its Key stays the first one.
@@ -64,6 +65,7 @@ func (d device) expectChanged(t *testing.T, s *server, store core.Store) {
 }
 
 func TestClientKilledAtAnyStepOfAKeyChangeCanLogIn(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	s, store := startServerAndStore(t)
 	traffic := startLoad(t, s)
@@ -86,6 +88,7 @@ func TestClientKilledAtAnyStepOfAKeyChangeCanLogIn(t *testing.T) {
 }
 
 func TestTwoProcessesThatShareAKeyFileBothGoOn(t *testing.T) {
+	rig.Slow(t)
 	t.Parallel()
 	s, store := startServerAndStore(t)
 	traffic := startLoad(t, s)

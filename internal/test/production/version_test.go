@@ -89,9 +89,6 @@ func releasedTree() (string, error) {
 // requireReleased comes first in a test that uses the released version.
 func requireReleased(t *testing.T) {
 	t.Helper()
-	if testing.Short() {
-		t.Skip("-short leaves out building the released version")
-	}
 	testenv.Require(t, "git")
 	testenv.Require(t, "tar")
 	commit, err := releasedCommit()

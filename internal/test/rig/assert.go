@@ -51,3 +51,11 @@ func Lacks(t testing.TB, value any, parts ...string) {
 		}
 	}
 }
+
+// Slow leaves a test out of go test -short.
+func Slow(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
+}

@@ -18,6 +18,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 const (
@@ -30,6 +32,7 @@ const (
 // or fails under CI=true, where a skip would go unnoticed.
 func Require(t testing.TB, program string) string {
 	t.Helper()
+	rig.Slow(t)
 	// Debian keeps PostgreSQL off the PATH, and nginx off an ordinary user's.
 	postgres, _ := filepath.Glob("/usr/lib/postgresql/*/bin/" + program)
 	slices.Reverse(postgres)
