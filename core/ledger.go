@@ -65,3 +65,20 @@ type Ledger interface {
 	// Sweep frees what has expired, unless the ledger does that by itself.
 	Sweep(ctx context.Context, now time.Time) error
 }
+
+// MaxBoxBytes is the largest box that a [BoxLedger] is given.
+const MaxBoxBytes = spent.MaxBoxBytes
+
+// BoxLedger is a [Ledger] that also keeps small encrypted boxes with a token. A
+// server that finds its box there verifies the token without reading the store, and
+// a service with Config.VerifierKeys needs it. Without it the store is read.
+type BoxLedger interface {
+	Ledger
+	// PutBoxes adds up to 48 boxes to a live token, once, or fails with ErrNotLive.
+	// Each name is 6 characters of base64url. The boxes count towards MaxEntryBytes,
+	// and go when the token is dropped.
+	PutBoxes(ctx context.Context, now time.Time, token TokenRef, boxes map[string][]byte) error
+	// Boxes returns a token's boxes in the order of names, with nil for each that it
+	// lacks. It need not check that the token is live, and stores nothing.
+	Boxes(ctx context.Context, now time.Time, token TokenRef, names []string) ([][]byte, error)
+}

@@ -47,6 +47,16 @@ type Store interface {
 	Sweep(ctx context.Context, now time.Time) error
 }
 
+// EndedLister is a [Store] that can find the sessions whose ending has failed
+// half-way. Every server then finishes those, also for one that has died. Without
+// it, such a session works until its token expires if its server dies.
+type EndedLister interface {
+	Store
+	// EndedSubjects returns up to limit subjects, each once, that have a session
+	// whose Ended is set.
+	EndedSubjects(ctx context.Context, limit int) ([]string, error)
+}
+
 // Records is all that a [Store] holds on one subject.
 type Records struct {
 	Account  *AccountRecord // nil if the subject has no built-in account

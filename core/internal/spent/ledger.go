@@ -25,6 +25,7 @@ var (
 const (
 	MaxEntryBytes = 1 << 20
 	MaxProofs     = 1024
+	MaxBoxBytes   = 128
 	// ReserveProofs is what an owner may record however crowded the ledger is.
 	ReserveProofs = 8
 )
