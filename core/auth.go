@@ -8,7 +8,6 @@ import (
 	"sync"
 
 	"github.com/otjwt/otjwt/core/internal/clientaddr"
-	"github.com/otjwt/otjwt/core/internal/keyring"
 	"github.com/otjwt/otjwt/core/internal/refusal"
 	"github.com/otjwt/otjwt/core/internal/sweep"
 	"github.com/otjwt/otjwt/internal/setup"
@@ -18,7 +17,7 @@ import (
 type Auth struct {
 	// Auth only joins the three parts: see docs/architecture.md.
 	verifier *verifier
-	sessions *sessions
+	sessions *sessions // nil with Config.VerifierKeys
 	// accounts builds its part at first use. Without Config.Accounts, another server's
 	// accounts in the store can still log in here, and be managed.
 	accounts func() *accounts
@@ -40,32 +39,66 @@ func New(cfg Config) (*Auth, error) {
 	for _, text := range unknown {
 		m.addf(`TrustedProxies has %q: write an address, a range such as 10.0.0.0/8, or "unix"`, text)
 	}
+	var serviceKeys verifierKeys
+	if cfg.VerifierKeys.given {
+		serviceKeys = cfg.VerifierKeys.settle(cfg.Origins, &m)
+	}
 	if len(m) > 0 {
 		return nil, errors.Join(m...)
-	}
-	ring, err := keyring.New(cfg.Secrets.set.Texts())
-	if err != nil {
-		return nil, fmt.Errorf("otjwt: Config.Secrets: %w", err)
-	}
-	cfg.Secrets.set.Warn(cfg.Logger)
-	if cfg.Store == nil {
-		cfg.Store = NewMemoryStore(0)
 	}
 	if cfg.Ledger == nil {
 		cfg.Ledger = NewMemoryLedger(0)
 	}
-	reporter := newReporter(&cfg)
-	s := newSessions(&cfg, ring, proxies, reporter)
-	a := &Auth{verifier: s.verifier, sessions: s, accounts: sync.OnceValue(func() *accounts { return newAccounts(&cfg, s) })}
-	a.endpoints = a.newEndpoints(cfg.EndpointPrefix, cfg.Accounts)
+	a, reporter, ledger := new(Auth), newReporter(&cfg), ledgerWithTimeout(cfg.Ledger, cfg.Limits.Timeout)
+	if cfg.VerifierKeys.given {
+		a.verifier = newVerifier(&cfg, serviceKeys, nil, ledger, proxies, reporter)
+	} else {
+		cfg.Secrets.set.Warn(cfg.Logger)
+		if cfg.Store == nil {
+			cfg.Store = NewMemoryStore(0)
+		}
+		s, err := newSessions(&cfg, ledger, proxies, reporter)
+		if err != nil {
+			return nil, fmt.Errorf("otjwt: Config.Secrets: %w", err)
+		}
+		a.verifier, a.sessions, a.accounts = s.verifier, s, sync.OnceValue(func() *accounts { return newAccounts(&cfg, s) })
+		a.endpoints = a.newEndpoints(cfg.EndpointPrefix, cfg.Accounts)
+	}
 	a.tellAdapters(&cfg)
-	a.sweeper = sweep.Start(cfg.Limits.Timeout, func(ctx context.Context, err error) { reporter.logFailure(ctx, "otjwt: sweep failed", err) },
-		sweep.Chore{Name: "cache", Run: func(context.Context) error { a.verifier.cache.Sweep(s.now().UnixMilli()); return nil }},
-		sweep.Chore{Name: "ending sessions", Run: s.retryEndings},
-		sweep.Chore{Name: "ledger", Run: func(ctx context.Context) error { return s.ledger.Sweep(ctx, s.now()) }},
-		sweep.Chore{Name: "store", Run: func(ctx context.Context) error { return s.store.Sweep(ctx, s.now()) }},
-	)
+	a.sweeper = sweep.Start(cfg.Limits.Timeout, func(ctx context.Context, err error) { reporter.logFailure(ctx, "otjwt: sweep failed", err) }, a.chores(&cfg)...)
 	return a, nil
+}
+
+func (a *Auth) chores(cfg *Config) []sweep.Chore {
+	var chores []sweep.Chore
+	if lister, ok := cfg.Store.(EndedLister); ok && len(a.sessions.boxKeys) > 0 {
+		chores = append(chores, sweep.Chore{Name: "finding ended sessions", Run: func(ctx context.Context) error { return a.sessions.findEndings(ctx, lister) }})
+	}
+	if a.sessions != nil {
+		chores = append(chores,
+			sweep.Chore{Name: "ending sessions", Run: a.sessions.retryEndings, Often: true},
+			sweep.Chore{Name: "store", Run: func(ctx context.Context) error { return cfg.Store.Sweep(ctx, cfg.Now()) }})
+	}
+	return append(chores,
+		sweep.Chore{Name: "cache", Run: func(context.Context) error { a.verifier.cache.Sweep(cfg.Now().UnixMilli()); return nil }},
+		sweep.Chore{Name: "ledger", Run: func(ctx context.Context) error { return cfg.Ledger.Sweep(ctx, cfg.Now()) }})
+}
+
+var errOnlyVerifies = errors.New("otjwt: this Auth has VerifierKeys, so it only verifies: make this call on the server that has Secrets")
+
+// ask runs a method that needs more than the verifier.
+func ask[T any](a *Auth, call func() (T, error)) (answer T, err error) {
+	if a.sessions == nil {
+		return answer, errOnlyVerifies
+	}
+	answer, err = call()
+	return answer, public(err)
+}
+
+// do is ask for a method without a result.
+func (a *Auth) do(call func() error) error {
+	_, err := ask(a, func() (struct{}, error) { return struct{}{}, call() })
+	return err
 }
 
 func (a *Auth) tellAdapters(cfg *Config) {

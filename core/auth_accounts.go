@@ -19,8 +19,8 @@ type Account struct {
 
 // Account returns a subject's account, or ErrNotFound.
 func (a *Auth) Account(ctx context.Context, subject string) (Account, error) {
-	account, err := a.accounts().accountOf(ctx, subject)
-	return account.public(), public(err)
+	account, err := ask(a, func() (AccountRecord, error) { return a.accounts().accountOf(ctx, subject) })
+	return account.public(), err
 }
 
 // AccountByUsername returns the account for a name as a person types it, or
@@ -30,25 +30,28 @@ func (a *Auth) AccountByUsername(ctx context.Context, username string) (Account,
 	if err != nil {
 		return Account{}, ErrNotFound
 	}
-	account, err := a.sessions.store.Account(ctx, name)
+	account, err := ask(a, func() (AccountRecord, error) { return a.sessions.store.Account(ctx, name) })
 	return account.public(), err
 }
 
 // CreateDeviceKey makes another key for an account, without its authenticator
 // code. It fails with ErrNotFound if the subject has no account.
 func (a *Auth) CreateDeviceKey(ctx context.Context, subject, label string) (Key, error) {
-	key, err := a.sessions.addKey(ctx, KeyRecord{Subject: subject, Kind: KeyDevice, Label: label}, (*edit).needAccount)
-	return key, public(err)
+	return ask(a, func() (Key, error) {
+		return a.sessions.addKey(ctx, KeyRecord{Subject: subject, Kind: KeyDevice, Label: label}, (*edit).needAccount)
+	})
 }
 
 // ResetPassword sets an account's password after the application's own
 // recovery flow, and ends all of its sessions. Its keys stay.
 func (a *Auth) ResetPassword(ctx context.Context, subject, password string) error {
-	password, err := names.NewPassword("password", password)
-	if err == nil {
-		err = a.accounts().setPassword(ctx, subject, password, "", (*edit).needAccount)
-	}
-	return public(err)
+	return a.do(func() error {
+		password, err := names.NewPassword("password", password)
+		if err != nil {
+			return err
+		}
+		return a.accounts().setPassword(ctx, subject, password, "", (*edit).needAccount)
+	})
 }
 
 // ResetKeys is for an owner who has lost devices and authenticator, after the
@@ -56,6 +59,5 @@ func (a *Auth) ResetPassword(ctx context.Context, subject, password string) erro
 // keys too, and gives it a new device key and authenticator secret. The
 // password stays.
 func (a *Auth) ResetKeys(ctx context.Context, subject, label string) (Enrollment, error) {
-	enrollment, err := a.accounts().resetKeys(ctx, subject, label)
-	return enrollment, public(err)
+	return ask(a, func() (Enrollment, error) { return a.accounts().resetKeys(ctx, subject, label) })
 }

@@ -42,7 +42,7 @@ func (a *Auth) newEndpoints(prefix string, withAccounts bool) endpoints {
 }
 
 // Endpoints returns the endpoints' paths, such as "/auth/login". An adapter
-// routes every method on each of them to [Auth.Serve].
+// routes every method on each of them to [Auth.Serve]. With Config.VerifierKeys there are none.
 func (a *Auth) Endpoints() []string { return slices.Sorted(maps.Keys(a.endpoints.served)) }
 
 // Serve answers a request to the endpoint at path, one of [Auth.Endpoints].
@@ -72,7 +72,7 @@ func (a *Auth) Serve(ctx context.Context, path string, req *Request) Response {
 
 // explain adds to a route's refusal of a request that was meant for an endpoint.
 func (e endpoints) explain(why *refusal.Error, path string) error {
-	if why.Code != CodeMissingToken && why.Code != CodeTokenExpired {
+	if e.served == nil || why.Code != CodeMissingToken && why.Code != CodeTokenExpired {
 		return why
 	}
 	for _, name := range []string{wire.PathLogin, wire.PathRenew, wire.PathLogout, wire.PathRegister, wire.PathKeys, wire.PathRevoke, wire.PathPassword} {

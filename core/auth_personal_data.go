@@ -37,9 +37,9 @@ type ExportedSession struct {
 // Export returns what is held on a subject, oldest first. For an unknown
 // subject the lists are empty.
 func (a *Auth) Export(ctx context.Context, subject string) (Export, error) {
-	records, err := a.sessions.records(ctx, subject)
+	records, err := a.records(ctx, subject)
 	if err != nil {
-		return Export{}, public(err)
+		return Export{}, err
 	}
 	out := Export{Subject: subject, Keys: []ExportedKey{}, Sessions: []ExportedSession{}}
 	if records.Account != nil {
@@ -61,10 +61,12 @@ func (a *Auth) Export(ctx context.Context, subject string) (Export, error) {
 // Erase ends a subject's sessions and deletes its account and keys; its
 // username becomes free. After an error, call it again.
 func (a *Auth) Erase(ctx context.Context, subject string) error {
-	return public(a.sessions.update(ctx, subject, func(e *edit) error {
-		e.endSessions(everySession)
-		e.Account, e.Keys = nil, nil
-		e.note(EventErased, "")
-		return nil
-	}))
+	return a.do(func() error {
+		return a.sessions.update(ctx, subject, func(e *edit) error {
+			e.endSessions(everySession)
+			e.Account, e.Keys = nil, nil
+			e.note(EventErased, "")
+			return nil
+		})
+	})
 }

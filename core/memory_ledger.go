@@ -37,3 +37,11 @@ func (l memoryLedger) Highest(ctx context.Context, now time.Time, ref TokenRef, 
 func (l memoryLedger) Strike(ctx context.Context, now time.Time, ref TokenRef, limit int) error {
 	return l.Ledger.Strike(ctx, now, spent.Ref(ref), limit)
 }
+
+func (l memoryLedger) PutBoxes(_ context.Context, now time.Time, ref TokenRef, boxes map[string][]byte) error {
+	return l.Ledger.PutBoxes(now, spent.Ref(ref), boxes)
+}
+
+func (l memoryLedger) Boxes(_ context.Context, now time.Time, ref TokenRef, names []string) ([][]byte, error) {
+	return l.Ledger.Boxes(now, spent.Ref(ref), names), nil
+}

@@ -168,6 +168,17 @@ func (s *memoryStore) Subjects(_ context.Context, after string, limit int) ([]st
 	return page, nil
 }
 
+func (s *memoryStore) EndedSubjects(_ context.Context, limit int) (subjects []string, _ error) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	for subject, r := range s.subjects {
+		if len(subjects) < limit && slices.ContainsFunc(r.Sessions, func(s SessionRecord) bool { return s.Ended }) {
+			subjects = append(subjects, subject)
+		}
+	}
+	return subjects, nil
+}
+
 func (s *memoryStore) Sweep(_ context.Context, now time.Time) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()

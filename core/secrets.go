@@ -5,7 +5,8 @@ import (
 	"log/slog"
 
 	"github.com/otjwt/otjwt/core/internal/ids"
-	"github.com/otjwt/otjwt/core/internal/mastersecret"
+	"github.com/otjwt/otjwt/internal/mastersecret"
+	"github.com/otjwt/otjwt/internal/verifierkey"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -35,3 +36,14 @@ func (s Secrets) Format(f fmt.State, _ rune) { _, _ = fmt.Fprintf(f, "Secrets(%d
 
 // LogValue logs the number of secrets.
 func (s Secrets) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(s)) }
+
+// VerifierKeys returns the keys of a service that only verifies, one for each of the
+// secrets, as `otjwt verifier-key` prints them. Keep the text secret, and give it to
+// [NewVerifierKeys] there.
+func (s Secrets) VerifierKeys(origin string) (string, error) {
+	text, err := verifierkey.Export(s.set, origin)
+	if err != nil {
+		return "", fmt.Errorf("otjwt: %w", err)
+	}
+	return text, nil
+}

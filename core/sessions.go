@@ -8,19 +8,19 @@ import (
 	"strings"
 	"time"
 
+	"github.com/otjwt/otjwt/core/internal/box"
 	"github.com/otjwt/otjwt/core/internal/clientaddr"
 	"github.com/otjwt/otjwt/core/internal/cookie"
 	"github.com/otjwt/otjwt/core/internal/guard"
 	"github.com/otjwt/otjwt/core/internal/ids"
 	"github.com/otjwt/otjwt/core/internal/keyring"
-	"github.com/otjwt/otjwt/core/internal/known"
 	"github.com/otjwt/otjwt/core/internal/names"
 	"github.com/otjwt/otjwt/core/internal/permit"
 	"github.com/otjwt/otjwt/core/internal/rate"
 	"github.com/otjwt/otjwt/core/internal/refusal"
 	"github.com/otjwt/otjwt/core/internal/share"
-	"github.com/otjwt/otjwt/core/internal/spent"
 	"github.com/otjwt/otjwt/core/internal/sweep"
+	"github.com/otjwt/otjwt/internal/verifierkey"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -33,6 +33,7 @@ const ledgerGrace = time.Minute
 type sessions struct {
 	verifier *verifier
 	ring     keyring.Ring
+	boxKeys  box.Keys // under the writing secret, for own origins and services
 	store    Store
 	ledger   Ledger
 	rates    *rate.Limiter
@@ -51,8 +52,12 @@ type sessions struct {
 	limits                            Limits
 }
 
-func newSessions(cfg *Config, ring keyring.Ring, proxies clientaddr.Proxies, reporter *reporter) *sessions {
-	ledger := ledgerWithTimeout(cfg.Ledger, cfg.Limits.Timeout)
+func newSessions(cfg *Config, ledger Ledger, proxies clientaddr.Proxies, reporter *reporter) (*sessions, error) {
+	secrets, guessable := cfg.Secrets.set.Texts()
+	ring, err := keyring.New(secrets, guessable)
+	if err != nil {
+		return nil, err
+	}
 	s := &sessions{
 		ring: ring, store: storeWithTimeout(cfg.Store, cfg.Limits.Timeout), ledger: ledger,
 		rates: &rate.Limiter{Counter: ledger, Now: cfg.Now}, reporter: reporter,
@@ -60,8 +65,20 @@ func newSessions(cfg *Config, ring keyring.Ring, proxies clientaddr.Proxies, rep
 		now: cfg.Now, origins: cfg.Origins, mode: cfg.Mode, issuer: cfg.Issuer, audience: cfg.Audience,
 		tokenTTL: cfg.TokenTTL, renewWindow: cfg.RenewWindow, sessionTTL: cfg.SessionTTL, limits: cfg.Limits,
 	}
-	s.verifier = newVerifier(cfg, s, ledger, proxies, reporter)
-	return s
+	keys := verifierKeys{reader: ring.Reader()}
+	// Servers with a ledger each learn of a logout only from the store, so they must read it.
+	_, local := ledger.(inProcess)
+	if _, keepsBoxes := ledger.(BoxLedger); keepsBoxes && !local {
+		for _, secret := range secrets {
+			keys.boxes = append(keys.boxes, box.OwnKeys(secret, cfg.Origins))
+		}
+		s.boxKeys = slices.Clone(keys.boxes[0])
+	}
+	for _, origin := range cfg.ServiceOrigins {
+		s.boxKeys = append(s.boxKeys, box.ServiceKey(verifierkey.Derive(secrets[0], origin), origin))
+	}
+	s.verifier = newVerifier(cfg, keys, s, ledger, proxies, reporter)
+	return s, nil
 }
 
 func (s *sessions) issue(ctx context.Context, login Login, bound *http.Cookie) (Grant, error) {
@@ -146,7 +163,27 @@ func (s *sessions) newGrant(ctx context.Context, session SessionRecord, key KeyR
 	}
 	grant := Grant{Token: jwt0, TokenType: wire.Scheme, ExpiresIn: claims.Expires - claims.IssuedAt, Mode: session.Mode, Time: now.UnixMilli()}
 	ref, ttl := TokenRef{Session: session.ID, Token: claims.ID}, time.Unix(claims.Expires, 0).Sub(now)+ledgerGrace
-	return grant, s.ledger.Admit(share.WithSubject(ctx, session.Subject), now, ref, ttl)
+	if err := s.ledger.Admit(share.WithSubject(ctx, session.Subject), now, ref, ttl); err != nil {
+		return Grant{}, err
+	}
+	return grant, s.putBoxes(ctx, now, ref, jwt0, session.Mode, key)
+}
+
+// putBoxes lets servers verify a new token without the store.
+func (s *sessions) putBoxes(ctx context.Context, now time.Time, ref TokenRef, jwt0 string, mode Mode, key KeyRecord) error {
+	ledger, keepsBoxes := s.ledger.(BoxLedger)
+	if !keepsBoxes || len(s.boxKeys) == 0 {
+		return nil
+	}
+	secret, err := s.ring.Open(key.Sealed, key.binding())
+	if err != nil {
+		return err
+	}
+	err = ledger.PutBoxes(ctx, now, ref, s.boxKeys.SealAll(box.Contents{Mode: mode, KeyKind: key.Kind, KeyID: key.ID}, secret, jwt0, ref.Token))
+	if errors.Is(err, ErrNotLive) { // an entry may be lost at any moment, and its client renews
+		return nil
+	}
+	return err
 }
 
 func (s *sessions) mint(session SessionRecord, p permit.Permit, now time.Time) (jwt0 string, claims keyring.Claims, err error) {
@@ -203,27 +240,13 @@ func (s *sessions) newCookie(ctx context.Context, header Header, origin, subject
 	}), nil
 }
 
-func (s *sessions) learn(ctx context.Context, now time.Time, unsigned string) (*known.Token, error) {
-	read, err := s.ring.Read(unsigned)
-	if err != nil {
-		return nil, err
-	}
+func (s *sessions) learn(ctx context.Context, now time.Time, read keyring.Token) (learnt, error) {
 	session, key, err := s.liveSession(ctx, now, read.SessionID)
 	if err != nil {
-		return nil, err
+		return learnt{}, err
 	}
 	secret, err := s.ring.Open(key.Sealed, key.binding())
-	if err != nil {
-		return nil, err
-	}
-	t := &known.Token{
-		Forget: min(now.Add(s.limits.CacheTTL).UnixMilli(), session.Expires.UnixMilli()), Expires: read.Expires * 1000,
-		Mode: session.Mode, Ref: spent.Ref{Session: session.ID, Token: read.ID}, Cookie: read.Cookie,
-		Foreign: read.Issuer != s.issuer || read.Audience != s.audience,
-		Subject: read.Subject, KeyID: key.ID, KeyKind: key.Kind, Scope: read.Scope,
-	}
-	t.Derive(secret, read.JWT0(), s.origins)
-	return t, nil
+	return learnt{jwt0: s.ring.JWT0(&read), secret: secret, mode: session.Mode, keyID: key.ID, keyKind: key.Kind, ends: session.Expires}, err
 }
 
 func (s *sessions) checkSession(ctx context.Context, now time.Time, id string) error {

@@ -10,6 +10,7 @@ import (
 	"github.com/otjwt/otjwt/core/internal/ids"
 	"github.com/otjwt/otjwt/core/internal/names"
 	"github.com/otjwt/otjwt/core/internal/refusal"
+	"github.com/otjwt/otjwt/core/internal/sweep"
 )
 
 // errUnfinished marks a failure after a change has been stored. Any other error of
@@ -91,6 +92,16 @@ func (s *sessions) finishEndings(ctx context.Context, subject string, sessions [
 // retryEndings finishes what failed, in case nobody asks again.
 func (s *sessions) retryEndings(ctx context.Context) error {
 	return s.unfinished.Retry(ctx, func(subject string) error { return s.update(ctx, subject, noChange) })
+}
+
+// findEndings takes on what any server has left half done, or died over. A server
+// that verifies by boxes would otherwise never come across it.
+func (s *sessions) findEndings(ctx context.Context, store EndedLister) error {
+	subjects, err := store.EndedSubjects(ctx, sweep.MaxBacklog)
+	for _, subject := range subjects {
+		s.unfinished.Add(subject)
+	}
+	return err
 }
 
 func noChange(*edit) error { return nil }

@@ -107,12 +107,31 @@ type timedLedger struct {
 	gate *guard.Gate
 }
 
+// timedBoxLedger keeps the optional interface that timedLedger would hide.
+type timedBoxLedger struct {
+	timedLedger
+	boxes BoxLedger
+}
+
+func (l timedBoxLedger) PutBoxes(ctx context.Context, now time.Time, t TokenRef, boxes map[string][]byte) error {
+	return l.gate.Do(ctx, t.Session, func(ctx context.Context) error { return l.boxes.PutBoxes(ctx, now, t, boxes) })
+}
+
+// Boxes stands outside its session's share: anyone who has seen a token can cause it.
+func (l timedBoxLedger) Boxes(ctx context.Context, now time.Time, t TokenRef, names []string) ([][]byte, error) {
+	return guard.Call(ctx, l.gate, "boxes "+t.Session, func(ctx context.Context) ([][]byte, error) { return l.boxes.Boxes(ctx, now, t, names) })
+}
+
 func ledgerWithTimeout(l Ledger, timeout time.Duration) Ledger {
 	// A timer would cost more than the memory ledger's whole call.
 	if _, neverWaits := l.(inProcess); neverWaits {
 		return l
 	}
-	return timedLedger{l, gateFor("ledger", reflect.TypeOf(l), timeout)}
+	timed := timedLedger{l, gateFor("ledger", reflect.TypeOf(l), timeout)}
+	if boxes, ok := l.(BoxLedger); ok {
+		return timedBoxLedger{timed, boxes}
+	}
+	return timed
 }
 
 func (l timedLedger) Admit(ctx context.Context, now time.Time, t TokenRef, ttl time.Duration) error {

@@ -11,6 +11,7 @@ import (
 	"github.com/otjwt/otjwt/core/internal/body"
 	"github.com/otjwt/otjwt/core/internal/clientaddr"
 	"github.com/otjwt/otjwt/core/internal/ids"
+	"github.com/otjwt/otjwt/core/internal/keyring"
 	"github.com/otjwt/otjwt/core/internal/known"
 	"github.com/otjwt/otjwt/core/internal/offer"
 	"github.com/otjwt/otjwt/core/internal/proofs"
@@ -20,10 +21,13 @@ import (
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
-// verifier checks the token of every request. It may touch its cache and the
-// ledger, and learns a token that it has not seen from its source.
+// verifier checks the token of every request. It may touch its keys, its cache and
+// the ledger. It learns a token that it has not seen from a box, or else from its source.
 type verifier struct {
-	source   tokenSource
+	keys     verifierKeys
+	source   tokenSource // nil in a service that only verifies
+	boxes    BoxLedger   // nil unless keys.boxes is set
+	boxNames []string
 	cache    known.Cache
 	ledger   Ledger
 	finder   tokenFinder // nil unless the ledger is one
@@ -31,19 +35,30 @@ type verifier struct {
 	bodies   *body.Reader
 	reporter *reporter
 
-	now            func() time.Time
-	origins        []string
-	strippedPrefix string
-	proxies        clientaddr.Proxies
-	limits         Limits
+	now              func() time.Time
+	origins          []string
+	issuer, audience string
+	strippedPrefix   string
+	proxies          clientaddr.Proxies
+	limits           Limits
 }
 
 // tokenSource knows what a token does not tell.
 type tokenSource interface {
-	// learn does steps 2 and 3 for a header and payload.
-	learn(ctx context.Context, now time.Time, unsigned string) (*known.Token, error)
+	// learn does step 3.
+	learn(ctx context.Context, now time.Time, read keyring.Token) (learnt, error)
 	// checkSession refuses a session that has ended.
 	checkSession(ctx context.Context, now time.Time, id string) error
+}
+
+// learnt is what a live session adds to a token.
+type learnt struct {
+	jwt0    string
+	secret  []byte // K
+	mode    Mode
+	keyID   string
+	keyKind KeyKind
+	ends    time.Time
 }
 
 // tokenFinder is an optional interface of a Ledger. It hands out a live token,
@@ -52,18 +67,24 @@ type tokenFinder interface {
 	liveToken(now time.Time, ref TokenRef) *spent.Token
 }
 
-func newVerifier(cfg *Config, source tokenSource, ledger Ledger, proxies clientaddr.Proxies, reporter *reporter) *verifier {
+func newVerifier(cfg *Config, keys verifierKeys, source tokenSource, ledger Ledger, proxies clientaddr.Proxies, reporter *reporter) *verifier {
 	limits := cfg.Limits
 	finder, _ := ledger.(tokenFinder)
-	return &verifier{
-		source: source, cache: known.NewCache(limits.CachedTokens), ledger: ledger, finder: finder,
+	v := &verifier{
+		keys: keys, source: source, cache: known.NewCache(limits.CachedTokens), ledger: ledger, finder: finder,
 		proofs: proofs.Book{
 			Ledger: ledger, Rates: &rate.Limiter{Counter: ledger, Now: cfg.Now}, MaxAge: limits.MaxAge, MaxAhead: limits.MaxAhead,
 			SessionsPerKey: limits.SessionsPerKey, KeysPerSubject: limits.KeysPerSubject,
 		},
 		bodies: body.NewReader(limits.BodyMemory, limits.BodyTimeout), reporter: reporter,
-		now: cfg.Now, origins: cfg.Origins, strippedPrefix: cfg.StrippedPrefix, proxies: proxies, limits: limits,
+		now: cfg.Now, origins: cfg.Origins, issuer: cfg.Issuer, audience: cfg.Audience,
+		strippedPrefix: cfg.StrippedPrefix, proxies: proxies, limits: limits,
 	}
+	if keys.boxes != nil {
+		v.boxes, _ = ledger.(BoxLedger)
+		v.boxNames = keys.boxes[0].Names()
+	}
+	return v
 }
 
 // arrival is a request with what follows from it alone. Only its body changes,

@@ -19,7 +19,7 @@ import (
 
 // steps says how one kind of request goes through "Verifying" in docs/protocol.md.
 type steps struct {
-	// route lets the cache stand in for steps 2 and 3, and takes the session's mode
+	// route lets the cache or a box stand in for the store, and takes the session's mode
 	// and Limits.BodyBytes. An endpoint reads the store and takes request mode.
 	route bool
 	// live does steps 6 to 8. Without them the token may have expired or left the
@@ -58,17 +58,17 @@ func (v *verifier) verify(ctx context.Context, in *arrival, offered *offer.Offer
 	if err != nil {
 		return signer{}, refusal.New(CodeInvalidToken, err.Error())
 	}
-	learnt, remembered, err := v.lookUp(ctx, in.now, token.Unsigned, with.route)
+	t, from, err := v.lookUp(ctx, in.now, token.Unsigned, with.route)
 	if err != nil {
 		return signer{}, err
 	}
 	mode, bodyLimit := ModeRequest, wire.MaxMessageSize
 	if with.route {
 		if bodyLimit = v.limits.BodyBytes; !offered.InURL {
-			mode = learnt.Mode
+			mode = t.Mode
 		}
 	}
-	by, err := v.checkSignature(ctx, in.now, learnt, &token.Proof, offered.Target, mode)
+	by, err := v.checkSignature(ctx, in.now, t, &token.Proof, offered.Target, mode)
 	if err != nil {
 		return signer{}, err
 	}
@@ -79,7 +79,7 @@ func (v *verifier) verify(ctx context.Context, in *arrival, offered *offer.Offer
 	// Spending comes before the clocks, so that a token that is refused as too early
 	// cannot be used later.
 	if with.live {
-		err = v.spendLive(ctx, in.now, &by, mode, remembered)
+		err = v.spendLive(ctx, in.now, &by, mode, from)
 	} else {
 		err = v.spendExpirable(ctx, in.now, &by, &token.Proof, with.unstoppable)
 	}
@@ -100,17 +100,6 @@ func (v *verifier) verify(ctx context.Context, in *arrival, offered *offer.Offer
 		return refuse(err)
 	}
 	return by, nil
-}
-
-// lookUp is steps 2 and 3.
-func (v *verifier) lookUp(ctx context.Context, now time.Time, unsigned string, useCache bool) (t *known.Token, remembered bool, err error) {
-	if useCache {
-		if t, remembered = v.cache.Get(unsigned, now.UnixMilli()); remembered {
-			return t, true, nil
-		}
-	}
-	t, err = v.source.learn(ctx, now, unsigned)
-	return t, false, err
 }
 
 // checkSignature is step 4.
@@ -165,7 +154,7 @@ func (v *verifier) checkCookie(header Header, by *signer) error {
 }
 
 // spendLive is steps 6 to 8. A token that passes them is remembered.
-func (v *verifier) spendLive(ctx context.Context, now time.Time, by *signer, mode Mode, remembered bool) (err error) {
+func (v *verifier) spendLive(ctx context.Context, now time.Time, by *signer, mode Mode, from provenance) (err error) {
 	ref, ms, handled := TokenRef(by.Ref), now.UnixMilli(), false
 	if mode == ModeTOTP { // it has no counter
 		_, err = v.ledger.Highest(ctx, now, ref, 0)
@@ -176,14 +165,14 @@ func (v *verifier) spendLive(ctx context.Context, now time.Time, by *signer, mod
 	case err == nil && ms < by.Expires:
 	case errors.Is(err, ErrSpent):
 		return tokenReplayed()
-	case errors.Is(err, ErrNotLive) && remembered:
+	case errors.Is(err, ErrNotLive) && from != fromSource:
 		return v.whyNotLive(ctx, now, by.Token)
 	case err == nil || errors.Is(err, ErrNotLive):
 		return tokenExpired()
 	default:
 		return err
 	}
-	if !remembered {
+	if from != fromCache {
 		if v.finder != nil {
 			by.Live = v.finder.liveToken(now, ref)
 		}
@@ -196,6 +185,9 @@ func (v *verifier) spendLive(ctx context.Context, now time.Time, by *signer, mod
 // or not it remembers the token.
 func (v *verifier) whyNotLive(ctx context.Context, now time.Time, t *known.Token) error {
 	v.cache.Forget(t)
+	if v.source == nil {
+		return tokenExpired()
+	}
 	return cmp.Or(v.source.checkSession(ctx, now, t.Ref.Session), tokenExpired())
 }
 

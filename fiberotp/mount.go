@@ -28,8 +28,11 @@ func Mount(router fiber.Router, auth *core.Auth) {
 	// A group does not tell its app, but an empty app mounted on it is told.
 	probe := fiber.New()
 	prepare(probe, facts)
-	router.Mount(paths[0], probe)
+	router.Mount(probePath, probe)
 }
+
+// probePath has no routes. It only has to differ from where applications mount theirs.
+const probePath = "/.otjwt"
 
 // prepare makes app, and whichever app it is mounted on, keep the bytes that a
 // token covers.

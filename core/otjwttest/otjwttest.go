@@ -27,7 +27,7 @@ import (
 // that writes to the test's output.
 func NewAuth(t testing.TB, cfg core.Config) *core.Auth {
 	t.Helper()
-	if reflect.ValueOf(cfg.Secrets).IsZero() {
+	if reflect.ValueOf(cfg.Secrets).IsZero() && reflect.ValueOf(cfg.VerifierKeys).IsZero() {
 		cfg.Secrets = core.NewSecrets(core.GenerateSecret())
 	}
 	if len(cfg.Origins) == 0 {

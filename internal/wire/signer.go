@@ -28,7 +28,17 @@ type Signer struct {
 
 // NewSigner derives the seed from K. The Signer does not keep K.
 func NewSigner(key []byte, origin, jwt0 string) Signer {
-	return Signer{jwt0: jwt0, seed: macFields(key, "otjwt/1 seed", origin, jwt0)}
+	return SignerFromSeed(Seed(key, origin, jwt0), jwt0)
+}
+
+// Seed returns what signs for one origin and one JWT⁰.
+func Seed(key []byte, origin, jwt0 string) [sha256.Size]byte {
+	return macFields(key, "otjwt/1 seed", origin, jwt0)
+}
+
+// SignerFromSeed is NewSigner for a server that has the seed but not K.
+func SignerFromSeed(seed [sha256.Size]byte, jwt0 string) Signer {
+	return Signer{jwt0: jwt0, seed: seed}
 }
 
 // BodyTag returns the tag of a covered body.

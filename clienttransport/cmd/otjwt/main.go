@@ -34,7 +34,7 @@ type command struct {
 var commands = []command{
 	registerCommand, addDeviceCommand, loginCommand, logoutCommand,
 	requestCommand, signCommand, inspectCommand,
-	keysCommand, revokeCommand, passwordCommand, secretCommand,
+	keysCommand, revokeCommand, passwordCommand, secretCommand, verifierKeyCommand,
 }
 
 func main() {

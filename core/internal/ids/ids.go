@@ -4,6 +4,7 @@ package ids
 import (
 	"crypto/rand"
 	"crypto/subtle"
+	"encoding/base64"
 
 	"github.com/otjwt/otjwt/internal/wire"
 )
@@ -26,6 +27,8 @@ const (
 	Length = 22 // of Bytes in base64url
 )
 
+var strict = base64.RawURLEncoding.Strict()
+
 // New returns 128 random bits as text.
 func New() string { return wire.Encode(Random(Bytes)) }
 
@@ -34,6 +37,7 @@ func Valid(text string) bool {
 	if len(text) != Length {
 		return false
 	}
-	_, ok := wire.Decode(text)
-	return ok
+	var raw [Bytes + 2]byte
+	n, err := strict.Decode(raw[:], []byte(text))
+	return err == nil && n == Bytes
 }

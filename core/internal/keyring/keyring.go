@@ -6,12 +6,10 @@ import (
 	"bytes"
 	"crypto/aes"
 	"crypto/cipher"
-	"crypto/hkdf"
-	"crypto/sha256"
 	"errors"
 	"slices"
 
-	"github.com/otjwt/otjwt/core/internal/ids"
+	"github.com/otjwt/otjwt/internal/mastersecret"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -28,10 +26,8 @@ var errUnknownSeal = errors.New("a stored key is encrypted with a master secret 
 type Ring []*masterKey
 
 type masterKey struct {
-	kid     string
-	header  string // the first segment of its tokens
+	readerKey
 	signing []byte
-	session []byte
 	sealer
 	// inherited only decrypt, and only the writing key has any. They come from
 	// text that can be guessed, such as a comment. If such a key verified tokens,
@@ -62,36 +58,32 @@ func New(secrets, guessable []string) (Ring, error) {
 }
 
 func deriveMasterKey(secret string) (*masterKey, error) {
-	var failed error
-	derive := func(purpose string, size int) []byte {
-		key, err := hkdf.Key(sha256.New, []byte(secret), nil, "otjwt/1 "+purpose, size)
-		failed = errors.Join(failed, err)
-		return key
+	kid := mastersecret.KID(secret)
+	k := &masterKey{
+		readerKey: readerKey{kid: kid, header: encodeHeader(kid), session: mastersecret.Derive(secret, "sid", 32)},
+		signing:   mastersecret.Derive(secret, "signing", 32),
+		sealer:    sealer{sealPrefix: append([]byte{sealVersion}, kid...)},
 	}
-	k := &masterKey{kid: wire.Encode(derive("kid", 6)), signing: derive("signing", 32), session: derive("sid", 32)}
-	k.header = encodeHeader(k.kid)
-	k.sealPrefix = append([]byte{sealVersion}, k.kid...)
-	block, err := aes.NewCipher(derive("sealing", 32))
-	if err = errors.Join(failed, err); err != nil {
+	block, err := aes.NewCipher(mastersecret.Derive(secret, "sealing", 32))
+	if err != nil {
 		return nil, err
 	}
 	k.aead, err = cipher.NewGCMWithRandomNonce(block)
 	return k, err
 }
 
-// sid returns the claim for a session: its id, then a MAC. The MAC is made
-// anew with each JWT⁰, so a session outlives the secret that it began under.
-func (k *masterKey) sid(sessionID string) string {
-	return wire.AppendMAC(k.session, sessionID, "", sessionMACSize)
+// Reader returns a reader with the ring's secrets in the ring's order.
+func (r Ring) Reader() (reader Reader) {
+	for _, k := range r {
+		reader = append(reader, k.readerKey)
+	}
+	return reader
 }
 
-// sessionID reverses sid. It spares the store a look-up for invented tokens.
-func (k *masterKey) sessionID(sid string) (string, bool) {
-	if len(sid) < ids.Length {
-		return "", false
-	}
-	id := sid[:ids.Length]
-	return id, ids.Same(sid, k.sid(id))
+// sid returns the claim for a session: its id, then a MAC. The MAC is made
+// anew with each JWT⁰, so a session outlives the secret that it began under.
+func sid(key []byte, sessionID string) string {
+	return wire.AppendMAC(key, sessionID, "", sessionMACSize)
 }
 
 // Seal encrypts a secret so that it opens only for the row that binding names.

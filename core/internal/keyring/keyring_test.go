@@ -1,6 +1,7 @@
 package keyring
 
 import (
+	"encoding/json"
 	"strings"
 	"testing"
 
@@ -21,10 +22,11 @@ func TestTokenIsReadOnlyByARingWithItsSecret(t *testing.T) {
 	jwt0, err := ring(t, []string{"old"}).Mint(session, Claims{Subject: "u1", Expires: 1, ID: ids.New()}, []byte(`{"tenant":"a"}`))
 	rig.OK(t, err)
 	unsigned := jwt0[:strings.LastIndexByte(jwt0, '.')]
-	token, err := ring(t, []string{"new", "old"}).Read(unsigned)
+	both := ring(t, []string{"new", "old"})
+	token, err := both.Reader().Read(unsigned)
 	rig.OK(t, err)
-	rig.Equal(t, []string{token.Subject, token.SessionID, token.JWT0()}, []string{"u1", session, jwt0})
-	_, err = ring(t, []string{"new"}, "old").Read(unsigned)
+	rig.Equal(t, []string{token.Subject, token.SessionID, both.JWT0(&token)}, []string{"u1", session, jwt0})
+	_, err = ring(t, []string{"new"}, "old").Reader().Read(unsigned)
 	rig.Equal(t, refusal.Has(err, protocol.CodeSessionEnded), true)
 }
 
@@ -42,4 +44,30 @@ func TestSealedValueOpensOnlyForItsRow(t *testing.T) {
 	opened, err := ring(t, []string{"new"}).Open(sealed, []byte("row"))
 	rig.OK(t, err)
 	rig.Equal(t, string(opened), "K")
+}
+
+const minted = `{"sub":"u1","iat":1800000000,"exp":1800000900,"jti":"a","sid":"b","iss":"c","aud":"d","scope":"e f","cfp":"g"}`
+
+func TestScannerReadsWhatMintWrites(t *testing.T) {
+	claims, ok := scanClaims([]byte(minted))
+	rig.Equal(t, ok, true)
+	text, err := json.Marshal(claims)
+	rig.OK(t, err)
+	rig.Equal(t, string(text), minted)
+}
+
+func FuzzScannerAgreesWithEncodingJSON(f *testing.F) {
+	for _, change := range [][2]string{
+		{"", ""}, {`u1`, `u\u0031`}, {`u1`, "u\xff"}, {`1800000900`, `0900`}, {`1800000900`, `1e9`}, {`1800000900`, `99999999999999999999`},
+		{`}`, `,"SUB":"root"}`}, {`}`, `}}`}, {`,"iss":"c"`, ``}, {`"g"}`, `"g`}, {minted[18:], ``},
+	} {
+		f.Add([]byte(strings.Replace(minted, change[0], change[1], 1)))
+	}
+	f.Fuzz(func(t *testing.T, raw []byte) {
+		if scanned, ok := scanClaims(raw); ok {
+			var decoded Claims
+			rig.OK(t, json.Unmarshal(raw, &decoded))
+			rig.Equal(t, scanned, decoded)
+		}
+	})
 }

@@ -3,6 +3,7 @@
 package known
 
 import (
+	"crypto/sha256"
 	"strings"
 
 	"github.com/otjwt/otjwt/core/internal/share"
@@ -38,10 +39,10 @@ type Token struct {
 // Expiry is for the cache's table.
 func (t *Token) Expiry() int64 { return t.Forget }
 
-// Derive gives t a seed for each origin. An origin is named by its index afterwards.
-func (t *Token) Derive(key []byte, jwt0 string, origins []string) {
-	t.unsigned, t.signers = jwt0[:strings.LastIndexByte(jwt0, '.')], t.firstSigner[:0]
-	for _, origin := range origins {
-		t.signers = append(t.signers, wire.NewSigner(key, origin, jwt0))
+// AddOrigin gives t the seed of the next origin, which is named by its index afterwards.
+func (t *Token) AddOrigin(jwt0 string, seed [sha256.Size]byte) {
+	if t.signers == nil {
+		t.unsigned, t.signers = jwt0[:strings.LastIndexByte(jwt0, '.')], t.firstSigner[:0]
 	}
+	t.signers = append(t.signers, wire.SignerFromSeed(seed, jwt0))
 }

@@ -13,7 +13,9 @@ var origins = []string{"https://a.example", "https://b.example"}
 
 func newToken() *Token {
 	t := &Token{Forget: 10, Subject: "u1"}
-	t.Derive([]byte("K"), jwt0, origins)
+	for _, origin := range origins {
+		t.AddOrigin(jwt0, wire.Seed([]byte("K"), origin, jwt0))
+	}
 	return t
 }
 

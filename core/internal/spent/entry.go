@@ -13,9 +13,10 @@ import (
 const (
 	chunkWords    = 8
 	chunkCounters = 64 * chunkWords
-	// What a chunk and a Token take, with their share of overhead.
+	// What a chunk, a Token and a box take, with their share of overhead.
 	chunkBytes = 96
 	tokenBytes = 128
+	boxBytes   = 2*MaxBoxBytes + 128
 )
 
 // entry is one session in the memory ledger.
@@ -40,6 +41,7 @@ type Token struct {
 	// The entry's mutex guards these.
 	id      string
 	strikes int
+	boxes   map[string][]byte
 	chunks  []*chunk // sorted by stream, then index
 }
 
@@ -78,7 +80,7 @@ func (e *entry) drop(match func(*Token) bool) {
 			return false
 		}
 		t.recent.Store(nil)
-		t.chunks = nil
+		t.chunks, t.boxes = nil, nil
 		return true
 	})
 }
@@ -104,7 +106,7 @@ func (e *entry) shrinkTo(limit int) {
 	})
 }
 
-func (t *Token) bytes() int { return tokenBytes + chunkBytes*len(t.chunks) }
+func (t *Token) bytes() int { return tokenBytes + chunkBytes*len(t.chunks) + boxBytes*len(t.boxes) }
 
 // search returns where a chunk is, or where it belongs.
 func (t *Token) search(stream uint64, index uint32) (int, bool) {

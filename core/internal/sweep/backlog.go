@@ -8,9 +8,10 @@ import (
 	"sync"
 )
 
-const maxBacklog = 4096
+// MaxBacklog bounds a Backlog.
+const MaxBacklog = 4096
 
-// Backlog is a set of up to 4,096 names. The zero value is empty.
+// Backlog is a set of names. The zero value is empty.
 type Backlog struct {
 	mu    sync.Mutex
 	names map[string]bool
@@ -23,7 +24,7 @@ func (b *Backlog) Add(name string) {
 	if b.names == nil {
 		b.names = map[string]bool{}
 	}
-	if len(b.names) < maxBacklog {
+	if len(b.names) < MaxBacklog {
 		b.names[strings.Clone(name)] = true
 	}
 }

@@ -1,4 +1,4 @@
-// Package sweep runs chores once a minute, and keeps a list of what is to be tried again.
+// Package sweep runs chores at intervals, and keeps a list of what is to be tried again.
 package sweep
 
 import (
@@ -10,6 +10,7 @@ import (
 
 const (
 	every   = time.Minute
+	often   = 5 * time.Second
 	timeout = 30 * time.Second
 )
 
@@ -17,6 +18,8 @@ const (
 type Chore struct {
 	Name string
 	Run  func(context.Context) error
+	// Often has it run every 5 seconds, and not only once a minute.
+	Often bool
 }
 
 // Sweeper has one goroutine until Close.
@@ -49,21 +52,30 @@ func (s *Sweeper) Close() {
 
 func (s *Sweeper) untilDone(ctx context.Context) {
 	defer close(s.stopped)
-	ticker := time.NewTicker(every)
+	ticker := time.NewTicker(often)
 	defer ticker.Stop()
-	for {
+	for due := time.Now().Add(every - often/2); ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-			s.Run(ctx)
+			all := !time.Now().Before(due)
+			if all {
+				due = time.Now().Add(every - often/2) // a tick comes a little early or late
+			}
+			s.run(ctx, all)
 		}
 	}
 }
 
 // Run does each chore now.
-func (s *Sweeper) Run(ctx context.Context) {
+func (s *Sweeper) Run(ctx context.Context) { s.run(ctx, true) }
+
+func (s *Sweeper) run(ctx context.Context, all bool) {
 	for i, chore := range s.chores {
+		if !all && !chore.Often {
+			continue
+		}
 		err := s.gates[i].Do(ctx, "", chore.Run)
 		if ctx.Err() != nil {
 			return

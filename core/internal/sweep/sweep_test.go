@@ -13,19 +13,20 @@ import (
 
 func TestChoreThatPanicsStopsNoOther(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var failures, runs int
+		var failures, runs, retries int
 		s := Start(time.Second, func(context.Context, error) { failures++ },
-			Chore{"first", func(context.Context) error { panic("broken") }},
-			Chore{"second", func(context.Context) error { runs++; return nil }})
+			Chore{Name: "first", Run: func(context.Context) error { panic("broken") }},
+			Chore{Name: "second", Run: func(context.Context) error { runs++; return nil }},
+			Chore{Name: "third", Often: true, Run: func(context.Context) error { retries++; return nil }})
 		time.Sleep(2*every + time.Second)
 		s.Close()
-		rig.Equal(t, []int{failures, runs}, []int{2, 2})
+		rig.Equal(t, []int{failures, runs, retries}, []int{2, 2, 24})
 	})
 }
 
 func TestBacklogIsBoundedAndKeepsWhatFails(t *testing.T) {
 	var b Backlog
-	for i := range 2 * maxBacklog {
+	for i := range 2 * MaxBacklog {
 		b.Add(fmt.Sprint(i))
 	}
 	rig.Is(t, b.Retry(t.Context(), func(string) error { return io.EOF }), io.EOF)
@@ -33,5 +34,5 @@ func TestBacklogIsBoundedAndKeepsWhatFails(t *testing.T) {
 	for range 2 {
 		rig.OK(t, b.Retry(t.Context(), func(string) error { tried++; return nil }))
 	}
-	rig.Equal(t, tried, maxBacklog)
+	rig.Equal(t, tried, MaxBacklog)
 }

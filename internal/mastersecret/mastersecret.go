@@ -82,6 +82,14 @@ func (s Set) Check() (faults []error) {
 	return faults
 }
 
+// Listed returns the secrets that may come to write, which no literal piece does.
+func (s Set) Listed() (secrets []string) {
+	for _, text := range s.list {
+		secrets = append(secrets, *text)
+	}
+	return secrets
+}
+
 // Texts returns the secrets, the writing one first, and apart from them the
 // literal pieces that can be guessed.
 func (s Set) Texts() (secret, guessable []string) {
