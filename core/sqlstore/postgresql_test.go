@@ -46,6 +46,7 @@ func TestPostgreSQLHangsAndResumes(t *testing.T) {
 		func(ctx context.Context) error { _, _, err := s.Session(ctx, "id"); return err },
 		func(ctx context.Context) error { _, err := s.Records(ctx, "counter"); return err },
 		func(ctx context.Context) error { _, err := s.Subjects(ctx, "", 1); return err },
+		func(ctx context.Context) error { _, err := s.EndedSubjects(ctx, 1); return err },
 		func(ctx context.Context) error { return s.Sweep(ctx, time.Now()) },
 		func(ctx context.Context) error { _, err := New(ctx, s.db, PostgreSQL); return err },
 	} {

@@ -22,6 +22,8 @@ const (
 		UNION
 		SELECT subject FROM (SELECT DISTINCT subject FROM otjwt_keys WHERE subject > $1 ORDER BY subject LIMIT $2) k
 		ORDER BY subject LIMIT $2`
+
+	selectEndedSubjects = "SELECT DISTINCT subject FROM otjwt_sessions WHERE ended LIMIT $1"
 )
 
 var selectSession = "SELECT " + qualify("s", sessionColumns) + ", " + qualify("k", keyColumns) +
@@ -94,11 +96,21 @@ func readRecords(ctx context.Context, conn *sql.Conn, subject string) (r core.Re
 }
 
 // Subjects implements [core.Store]. The order is that of their bytes.
-func (s *Store) Subjects(ctx context.Context, after string, limit int) (page []string, err error) {
+func (s *Store) Subjects(ctx context.Context, after string, limit int) ([]string, error) {
+	// To SQLite a negative limit means none.
+	return s.subjects(ctx, selectSubjects, after, max(limit, 0))
+}
+
+// EndedSubjects implements [core.EndedLister]. It reads every session's row,
+// since the schema has no index for it.
+func (s *Store) EndedSubjects(ctx context.Context, limit int) ([]string, error) {
+	return s.subjects(ctx, selectEndedSubjects, max(limit, 0))
+}
+
+func (s *Store) subjects(ctx context.Context, statement string, args ...any) (found []string, err error) {
 	err = s.withConn(ctx, func(conn *sql.Conn) error {
-		// To SQLite a negative limit means none.
-		page, err = query(ctx, conn, func(subject *string) []any { return []any{subject} }, selectSubjects, after, max(limit, 0))
+		found, err = query(ctx, conn, func(subject *string) []any { return []any{subject} }, statement, args...)
 		return err
 	})
-	return page, err
+	return found, err
 }

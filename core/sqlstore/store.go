@@ -33,7 +33,7 @@ type Store struct {
 	connections, writers semaphore
 }
 
-var _ core.Store = (*Store)(nil)
+var _ core.EndedLister = (*Store)(nil)
 
 // New checks the database and brings its tables up to date, which is safe when
 // several servers start at once. It fails with [ErrNewerSchema] if a later

@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/storetest"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
 func TestContract(t *testing.T) {
@@ -48,6 +50,28 @@ func TestPutCannotTakeAnotherSubjectsRow(t *testing.T) {
 		if err != nil || session.Subject != "alice" || key.Subject != "alice" {
 			t.Errorf("got %+v, %+v and error %v, want alice's rows", session, key, err)
 		}
+	})
+}
+
+func TestEndedSubjects(t *testing.T) {
+	onBoth(t, func(t *testing.T, create func(*testing.T) database) {
+		s := create(t).store(t)
+		list := func(limit int) []string {
+			subjects, err := s.EndedSubjects(t.Context(), limit)
+			want(t, err, nil)
+			return slices.Sorted(slices.Values(subjects))
+		}
+		rig.Equal(t, list(10), nil)
+		for subject, sessions := range map[string][]bool{"alice": {true, true, true}, "bob": {false}, "carol": {false, true}} {
+			for i, ended := range sessions {
+				session := core.SessionRecord{ID: fmt.Sprint(subject, i), Subject: subject, Ended: ended}
+				want(t, apply(t.Context(), s, subject, core.Change{PutSessions: []core.SessionRecord{session}}), nil)
+			}
+		}
+		rig.Equal(t, list(10), []string{"alice", "carol"})
+		rig.Equal(t, []int{len(list(2)), len(list(1)), len(list(0)), len(list(-1))}, []int{2, 1, 0, 0})
+		want(t, apply(t.Context(), s, "carol", core.Change{DeleteSessions: []string{"carol1"}}), nil)
+		rig.Equal(t, list(10), []string{"alice"})
 	})
 }
 
