@@ -9,6 +9,8 @@
 --   c<token><stream><index>  a chunk: a bit for each counter of a run, and the
 --                            name (stream and index) of the chunk made before
 --   h<token><stream>         the stream's highest index, unless that is 0
+--   c<token><box>            a box's head, linked like a chunk (see boxes.go)
+--   h<token><box>            its tail
 --
 -- The links let a token be removed without a search of the hash.
 
@@ -155,6 +157,18 @@ if operation == 'spend' then
   local fields = 1
   if struct.unpack('>I4', index) > struct.unpack('>I4', redis.call('HGET', key, highestField) or INDEX_ZERO) then
     fields = fields + redis.call('HSET', key, highestField, index)
+  end
+  return grown(fields)
+elseif operation == 'boxes' then
+  local fields = 0
+  for i = 6, #ARGV, 3 do
+    local name = ARGV[i]
+    -- A second link to the same chunk would close the chain into a ring.
+    if not redis.call('HGET', key, 'c' .. id .. name) then
+      local head = ARGV[i + 1] .. token.newest
+      token.newest = name
+      fields = fields + redis.call('HSET', key, 'c' .. id .. name, head, 'h' .. id .. name, ARGV[i + 2], 't' .. id, encode(token))
+    end
   end
   return grown(fields)
 elseif operation == 'highest' then
