@@ -34,6 +34,8 @@ func Ledger(t *testing.T, open func(t *testing.T) core.Ledger) {
 		{"CapOnStreams", (*ledgerTest).capOnStreams},
 		{"CapOnHugeCounters", (*ledgerTest).capOnHugeCounters},
 		{"CapOnTokens", (*ledgerTest).capOnTokens},
+		{"BoxesRoundTrip", (*ledgerTest).boxesRoundTrip},
+		{"BoxesGoWithTheirToken", (*ledgerTest).boxesGoWithTheirToken},
 		{"Proofs", (*ledgerTest).proofs},
 		{"ProofsAreCapped", (*ledgerTest).proofsAreCapped},
 		{"OneProofRace", (*ledgerTest).oneProofRace},

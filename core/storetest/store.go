@@ -29,6 +29,7 @@ func Store(t *testing.T, open func(t *testing.T) core.Store) {
 		{"NothingCascades", storeTest.nothingCascades},
 		{"DeletesStayInTheirSubject", storeTest.deletesStayInTheirSubject},
 		{"Subjects", storeTest.subjects},
+		{"EndedSubjects", storeTest.endedSubjects},
 		{"Sweep", storeTest.sweep},
 		{"SweepLeavesNoBacklog", storeTest.sweepLeavesNoBacklog},
 		{"DecideErrorWritesNothing", storeTest.decideErrorWritesNothing},

@@ -35,6 +35,7 @@ const shutdownTimeout = 10 * time.Second
 type options struct {
 	addr, origin, framework, mode, trustedProxies string
 	data, postgres, redis                         string
+	serviceOrigins                                string
 	tokenTTL, keyTTL                              time.Duration
 	reencrypt                                     bool
 }
@@ -43,6 +44,7 @@ func main() {
 	var o options
 	flag.StringVar(&o.addr, "addr", "127.0.0.1:8080", "`address` to listen on")
 	flag.StringVar(&o.origin, "origin", "", "public `origins`, apart by commas (default http://<addr>)")
+	flag.StringVar(&o.serviceOrigins, "service-origins", "", "`origins` of services that only verify, apart by commas; needs -redis")
 	flag.StringVar(&o.framework, "framework", "nethttp", "nethttp, gin or fiber")
 	flag.StringVar(&o.mode, "mode", "request", "request, totp or hotp")
 	flag.DurationVar(&o.tokenTTL, "token-ttl", 15*time.Minute, "life of one token")
@@ -96,7 +98,7 @@ func run(ctx context.Context, o options) error {
 
 	counters := newMetrics()
 	cfg := core.Config{
-		Origins: splitList(o.origin), TrustedProxies: splitList(o.trustedProxies), Accounts: true,
+		Origins: splitList(o.origin), ServiceOrigins: splitList(o.serviceOrigins), TrustedProxies: splitList(o.trustedProxies), Accounts: true,
 		Mode: core.Mode(o.mode), TokenTTL: o.tokenTTL, DeviceKeyTTL: o.keyTTL, OnEvent: counters.count,
 	}
 	var connections storage

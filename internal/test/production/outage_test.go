@@ -53,12 +53,13 @@ func TestOutageGives503InTimeAndEndsByItself(t *testing.T) {
 			renewal := make(chan error, 1)
 			go func() { renewal <- traffic.clients[0].Renew(t.Context()) }()
 			probes := endpointProbes(t, known)
-			probes["a token not seen before"] = unseen.signedCall(t)
 			probes["a token that has logged out"] = afterLogout
 			if outage.ofLedger {
 				probes["a remembered token"], probes["a spent token"] = known.signedCall(t), spent
+				probes["a token not seen before"] = unseen.signedCall(t)
 			} else {
 				expect(t, "a remembered token, which needs no store", send(b, known.signedCall(t)), accepted)
+				expect(t, "a token not seen before, which needs none either", send(b, unseen.signedCall(t)), accepted)
 				expect(t, "a spent token", send(a, spent), replayed)
 			}
 			expectUnavailable(t, probes, a, b)

@@ -51,7 +51,7 @@ func (v *version) binary(t *testing.T, program string) string {
 func workingTree() (string, error) {
 	// go test reuses a result until a file or directory that the test has
 	// opened changes, and it does not see what the compiler opens.
-	for _, dir := range []string{serverProgram, "core", "clienttransport", "nethttp", "ginotp", "fiberotp", "internal"} {
+	for _, dir := range []string{serverProgram, "examples/verifier", "core", "clienttransport", "nethttp", "ginotp", "fiberotp", "internal"} {
 		err := filepath.WalkDir(filepath.Join(moduleRoot, dir), func(_ string, entry fs.DirEntry, err error) error {
 			if err == nil && entry.IsDir() && entry.Name() == "node_modules" {
 				return fs.SkipDir
