@@ -28,7 +28,7 @@ type verifier struct {
 	source   tokenSource // nil in a service that only verifies
 	boxes    BoxLedger   // nil unless keys.boxes is set
 	boxNames []string
-	cache    known.Cache
+	cache    *known.Cache
 	ledger   Ledger
 	finder   tokenFinder // nil unless the ledger is one
 	proofs   proofs.Book

@@ -47,7 +47,7 @@ func AppendMAC(key []byte, message, separator string, size int) string {
 	work := getScratch()
 	defer work.release()
 	work.message = append(work.message[:0], message...)
-	sum := work.finish(work.byOther.keyed(key), nil)
+	sum := work.mac(key, nil)
 	work.message = b64.AppendEncode(append(work.message, separator...), sum[:size])
 	return string(work.message)
 }
@@ -57,5 +57,5 @@ func macFields(key []byte, values ...string) [sha256.Size]byte {
 	work := getScratch()
 	defer work.release()
 	work.message = appendFields(work.message[:0], values)
-	return [sha256.Size]byte(work.finish(work.byOther.keyed(key), nil))
+	return work.mac(key, nil)
 }

@@ -1,22 +1,20 @@
 package wire
 
 import (
-	"crypto/hmac"
 	"crypto/sha256"
+	"crypto/subtle"
 	"hash"
 	"sync"
 )
 
-// scratch is working memory for signing. Whatever is passed to a hash.Hash
-// moves to the heap, and allocating would cost as much as the hashing.
+// scratch is working memory for signing: allocating would cost as much as the hashing.
 type scratch struct {
 	message []byte
-	sum     [sha256.Size]byte
-	// A busy session's seed stays the same; no other key should displace it.
-	bySeed, byOther hmacSlot
+	hash    hash.Hash
+	block   [sha256.BlockSize + sha256.Size]byte // a padded key, then the inner hash
 }
 
-var scratches = sync.Pool{New: func() any { return new(scratch) }}
+var scratches = sync.Pool{New: func() any { return &scratch{hash: sha256.New()} }}
 
 func getScratch() *scratch { return scratches.Get().(*scratch) }
 
@@ -26,46 +24,35 @@ func (s *scratch) release() {
 	}
 }
 
-// hmacSlot holds one HMAC at a time.
-type hmacSlot struct {
-	mac hash.Hash
-	key []byte
-	// hashes are lent to mac, which has taken the first few.
-	hashes [2]hash.Hash
-	taken  int
+var innerPad, outerPad = pad(0x36), pad(0x5c)
+
+func pad(b byte) (p [sha256.BlockSize]byte) {
+	for i := range p {
+		p[i] = b
+	}
+	return p
 }
 
-// keyed returns an HMAC in its initial state, and ends the life of the last
-// one. With the same key as last time, it skips setting the key up.
-func (s *hmacSlot) keyed(key []byte) hash.Hash {
-	if s.mac != nil && hmac.Equal(s.key, key) {
-		s.mac.Reset()
-		return s.mac
+// mac returns the HMAC-SHA256 (RFC 2104) of s.message followed by tail. crypto/hmac
+// allocates for each new key, and every request has one. A test holds the two equal.
+func (s *scratch) mac(key, tail []byte) (sum [sha256.Size]byte) {
+	var padded [sha256.BlockSize]byte
+	if len(key) > len(padded) {
+		sum = sha256.Sum256(key)
+		key = sum[:]
 	}
-	s.key, s.taken = append(s.key[:0], key...), 0
-	s.mac = hmac.New(s.newHash, s.key)
-	return s.mac
-}
+	copy(padded[:], key)
+	keyBlock := s.block[:sha256.BlockSize]
 
-// newHash gives hmac.New what sha256.New would: a hash in its initial state
-// that nothing else uses.
-func (s *hmacSlot) newHash() hash.Hash {
-	if s.taken == len(s.hashes) {
-		return sha256.New()
-	}
-	h := &s.hashes[s.taken]
-	s.taken++
-	if *h == nil {
-		*h = sha256.New()
-	}
-	(*h).Reset()
-	return *h
-}
+	subtle.XORBytes(keyBlock, padded[:], innerPad[:])
+	s.hash.Reset()
+	s.hash.Write(keyBlock)
+	s.hash.Write(s.message)
+	s.hash.Write(tail)
+	s.hash.Sum(keyBlock) // appends
 
-// finish returns the HMAC of s.message followed by tail. The next call
-// overwrites the result.
-func (s *scratch) finish(mac hash.Hash, tail []byte) []byte {
-	mac.Write(s.message)
-	mac.Write(tail)
-	return mac.Sum(s.sum[:0])
+	subtle.XORBytes(keyBlock, padded[:], outerPad[:])
+	s.hash.Reset()
+	s.hash.Write(s.block[:])
+	return [sha256.Size]byte(s.hash.Sum(s.block[:0]))
 }

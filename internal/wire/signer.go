@@ -46,17 +46,19 @@ func (s *Signer) BodyTag(body []byte) [tagSize]byte {
 	work := getScratch()
 	defer work.release()
 	work.message = appendField(work.message[:0], "otjwt/1 body")
-	return [tagSize]byte(work.finish(work.bySeed.keyed(s.seed[:]), body))
+	sum := work.mac(s.seed[:], body)
+	return [tagSize]byte(sum[:])
 }
 
 // Sign returns the proof for one request in request mode.
 func (s *Signer) Sign(c Factor, t Target) Proof {
 	work := getScratch()
 	defer work.release()
-	return Proof{Factor: c, Signature: s.signWith(work, s.requestOTP(work, &c, t))}
+	otp := s.requestOTP(work, &c, t)
+	return Proof{Factor: c, Signature: s.signWith(work, otp[:])}
 }
 
-func (s *Signer) requestOTP(work *scratch, c *Factor, t Target) []byte {
+func (s *Signer) requestOTP(work *scratch, c *Factor, t Target) [sha256.Size]byte {
 	var factor [factorSize + tagSize]byte
 	m := appendField(work.message[:0], "otjwt/1 otp")
 	m = appendField(m, c.appendTo(factor[:0]))
@@ -66,7 +68,7 @@ func (s *Signer) requestOTP(work *scratch, c *Factor, t Target) []byte {
 	m = appendPath(append(m, 0, 0, 0, 0), t.Path)
 	binary.BigEndian.PutUint32(m[start-4:], uint32(len(m)-start))
 	work.message = appendField(m, t.Query)
-	return work.finish(work.bySeed.keyed(s.seed[:]), nil)
+	return work.mac(s.seed[:], nil)
 }
 
 // SignCounter returns the proof for a counter in hotp mode or for a time step
@@ -90,7 +92,7 @@ func (s *Signer) counterOTP(counter uint64) string {
 // signWith is equation (1).
 func (s *Signer) signWith(work *scratch, password []byte) [sha256.Size]byte {
 	work.message = append(work.message[:0], s.jwt0...)
-	return [sha256.Size]byte(work.finish(work.byOther.keyed(password), nil))
+	return work.mac(password, nil)
 }
 
 // Authorization returns the header value for p: the scheme, then equation (2).

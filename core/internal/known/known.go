@@ -36,9 +36,6 @@ type Token struct {
 	Scope    string
 }
 
-// Expiry is for the cache's table.
-func (t *Token) Expiry() int64 { return t.Forget }
-
 // AddOrigin gives t the seed of the next origin, which is named by its index afterwards.
 func (t *Token) AddOrigin(jwt0 string, seed [sha256.Size]byte) {
 	if t.signers == nil {

@@ -131,6 +131,14 @@ func (t *Token) spend(stream uint64, counter uint32) error {
 	return t.chunks[i].spend(counter)
 }
 
+// Warm has the CPU begin to fetch t, which may be nil, for a SpendRecent to come.
+func (t *Token) Warm() {
+	if t != nil {
+		t.recent.Load()
+		t.first.spent[0].Load()
+	}
+}
+
 // SpendRecent is spend without the mutex, for a live token and a counter in the
 // same run as the last. For all else, and for a nil t, handled is false.
 func (t *Token) SpendRecent(now int64, stream uint64, counter uint32) (handled bool, err error) {
