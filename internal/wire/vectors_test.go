@@ -102,7 +102,7 @@ func TestVectors(t *testing.T) {
 		}
 		target := ParseTarget(c.Method, c.Target)
 		equal(t, "C", string(factor.appendTo(nil)), string(c.C))
-		equal(t, "OTP", string(s.requestOTP(getScratch(), &factor, target)), string(c.OTP))
+		equal(t, "OTP", string(new(s.requestOTP(getScratch(), &factor, target))[:]), string(c.OTP))
 		proof := s.Sign(factor, target)
 		equal(t, "token", s.Authorization(proof), "OTJWT "+c.Token)
 		parsed, err := ParseToken(c.Token)

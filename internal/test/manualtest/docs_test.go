@@ -58,6 +58,7 @@ var (
 	client   *http.Client
 	ctx      context.Context
 	key      clienttransport.Key
+	ledger   core.Ledger
 	password string
 	r        *gin.Engine
 	t        *testing.T
@@ -68,7 +69,7 @@ func main() {}
 
 func TestSnippetsCompile(t *testing.T) {
 	source := scope
-	for _, page := range []string{"README.md", "docs/server.md", "docs/client.md"} {
+	for _, page := range []string{"README.md", "docs/server.md", "docs/client.md", "docs/services.md"} {
 		blocks := goBlock.FindAllStringSubmatch(read(t, page), -1)
 		rig.Equal(t, len(blocks) >= 2, true)
 		for _, block := range blocks {
