@@ -68,12 +68,13 @@ func (s *Store) withConn(ctx context.Context, work func(*sql.Conn) error) error 
 	})
 }
 
-// withCause names an ended context, which drivers may report as a bad connection.
+// withCause names what a driver's error hides: an ended context, which it may
+// report as a bad connection, or a connection pooler.
 func withCause(ctx context.Context, err error) error {
 	if cause := ctx.Err(); err != nil && cause != nil && !errors.Is(err, cause) {
 		return fmt.Errorf("%w: %w", cause, err)
 	}
-	return err
+	return blamePooler(err)
 }
 
 // write runs work once, in a transaction that holds the named lock.

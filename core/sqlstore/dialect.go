@@ -22,6 +22,10 @@ const (
 	//
 	// github.com/lib/pq works too, but if the server goes silent, its calls
 	// outlast their contexts.
+	//
+	// The Store keeps nothing on a connection between transactions, but the drivers
+	// do. Behind PgBouncer in transaction mode, add default_query_exec_mode=exec to
+	// the URL for pgx, or binary_parameters=yes for lib/pq.
 	PostgreSQL Dialect = "PostgreSQL"
 )
 

@@ -70,6 +70,15 @@ func (postgreSQL) uniqueViolation(err error) bool { return sqlState(err) == "235
 
 func (postgreSQL) connectError(err error) error { return redact(err) }
 
+// blamePooler explains a prepared statement that is missing or already there. The
+// driver prepared it, and a pooler has since changed the connection behind it.
+func blamePooler(err error) error {
+	if state := sqlState(err); state != "26000" && state != "42P05" {
+		return err
+	}
+	return fmt.Errorf("%w; behind a pooler such as PgBouncer, add default_query_exec_mode=exec (pgx) or binary_parameters=yes (lib/pq) to the URL", err)
+}
+
 func sqlState(err error) string {
 	var coded interface{ SQLState() string }
 	if errors.As(err, &coded) {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/storetest"
+	"github.com/otjwt/otjwt/internal/test/rig"
 	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
@@ -32,6 +33,24 @@ func TestPostgreSQLContractWithOtherSettings(t *testing.T) {
 		}
 		return err
 	}), nil)
+}
+
+func TestContractThroughPgBouncer(t *testing.T) {
+	server := testenv.StartPostgreSQL(t)
+	const settings = "&default_query_exec_mode=exec&target_session_attrs=read-write"
+	storetest.Store(t, func(t *testing.T) core.Store {
+		return database{PostgreSQL, server.NewPooledDatabase(t) + settings}.store(t)
+	})
+}
+
+func TestStatementCacheBehindPgBouncerNamesItsFix(t *testing.T) {
+	d := database{PostgreSQL, testenv.StartPostgreSQL(t).NewPooledDatabase(t)}
+	// With more clients than the pool has connections, two prepare on the same one.
+	var err error
+	for clients := 0; clients < 10 && err == nil; clients++ {
+		_, err = New(t.Context(), d.db(t), PostgreSQL)
+	}
+	rig.Contains(t, err, "prepared statement", "default_query_exec_mode=exec")
 }
 
 func TestPostgreSQLHangsAndResumes(t *testing.T) {

@@ -9,8 +9,16 @@ import (
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/sqlstore"
+	"github.com/otjwt/otjwt/core/storetest"
 	"github.com/otjwt/otjwt/internal/test/testenv"
 )
+
+func TestPQContractThroughPgBouncer(t *testing.T) {
+	server := testenv.StartPostgreSQL(t)
+	storetest.Store(t, func(t *testing.T) core.Store {
+		return pq(server.NewPooledDatabase(t) + "&binary_parameters=yes").store(t)
+	})
+}
 
 func TestPQServerCrashesAndComesBack(t *testing.T) {
 	server := testenv.StartPostgreSQL(t)

@@ -29,10 +29,7 @@ type PostgreSQL struct {
 // StartPostgreSQL makes a database cluster and starts its server.
 func StartPostgreSQL(t testing.TB) *PostgreSQL {
 	t.Helper()
-	// Another user could not reach a directory inside t.TempDir.
-	dir, err := os.MkdirTemp("", "otjwt-postgres-")
-	must(t, err)
-	t.Cleanup(func() { must(t, os.RemoveAll(dir)) })
+	dir := dirForAnotherUser(t, "postgres")
 	p := &PostgreSQL{Addr: FreeAddr(t), t: t, dir: dir, password: rand.Text()}
 	p.URL = p.url("postgres")
 
@@ -46,6 +43,15 @@ func StartPostgreSQL(t testing.TB) *PostgreSQL {
 	}
 	p.Restart()
 	return p
+}
+
+// Another user could not reach a directory inside t.TempDir.
+func dirForAnotherUser(t testing.TB, program string) string {
+	t.Helper()
+	dir, err := os.MkdirTemp("", "otjwt-"+program+"-")
+	must(t, err)
+	t.Cleanup(func() { must(t, os.RemoveAll(dir)) })
+	return dir
 }
 
 func (p *PostgreSQL) run(program string, args ...string) *Process {
