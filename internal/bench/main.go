@@ -1,8 +1,18 @@
-// Bench measures otjwt and its bearer peers in one run, prints a Markdown table
-// and draws the chart of docs/performance.md. It takes a few minutes, and the
-// machine should be otherwise idle:
+// Bench measures otjwt and its bearer peers in one run, prints the Markdown tables
+// and draws the chart of docs/performance.md. It takes about ten minutes, needs
+// Linux, Redis and PostgreSQL, and the machine should be otherwise idle:
 //
 //	go run -C internal/bench .
+//
+// Either of these takes about two minutes, and the second needs no other program:
+//
+//	go run -C internal/bench . -only deployed
+//	go run -C internal/bench . -only verify
+//
+// To profile the server's side of one deployed row:
+//
+//	go run -C internal/bench . -profile cpu.out -row not-seen -inflight 64
+//	go tool pprof -tagignore bench=unmeasured internal/bench/cpu.out
 package main
 
 import (
@@ -11,6 +21,7 @@ import (
 	"os"
 	"runtime"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -22,35 +33,70 @@ type effort struct {
 	rounds                   int
 	paperRuns, paperRequests int
 	sessions                 []int
-	redisRequests            int
 }
 
 func main() {
 	chart := flag.String("chart", "../../docs/paper-experiment.svg", "`file` for the chart")
+	only := flag.String("only", "", "run one `part`: deployed (on PostgreSQL and Redis) or verify (in memory)")
+	profile := flag.String("profile", "", "only write a CPU profile of one deployed row to this `file`")
+	profiled := flag.String("row", notSeen, "the `row` for -profile: "+strings.Join(allSchemes, ", "))
+	workers := flag.Int("inflight", manyInFlight, "requests in flight for -profile")
 	testing.Init()
 	check(flag.Set("test.benchtime", "200ms"))
 	flag.Parse()
-	e := effort{rounds: 9, paperRuns: 30, paperRequests: 2000, sessions: []int{10_000, 100_000, 1_000_000}, redisRequests: 100_000}
+	if !slices.Contains([]string{"", "deployed", "verify"}, *only) || !slices.Contains(allSchemes, *profiled) || *workers < 1 {
+		fmt.Fprintf(os.Stderr, "-only takes deployed or verify, -inflight at least 1, and -row one of %s\n", strings.Join(allSchemes, ", "))
+		os.Exit(2)
+	}
 
 	fmt.Printf("%s, %s/%s, %d cores; JWT⁰ and bearer token of %d bytes\n\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), tokenSize())
+	if *profile != "" {
+		s := settings[0]
+		s.inFlight, s.turn = *workers, 10*time.Second
+		deployed(func(d *deployment) { fmt.Printf("%s\n%v\n", usageColumns, d.profile(*profile, *profiled, s)) })
+		return
+	}
+	if *only != "verify" {
+		deployed(func(d *deployment) { d.report(os.Stdout, settings) })
+	}
+	if *only == "deployed" {
+		return
+	}
+	e := effort{rounds: 9, paperRuns: 30, paperRequests: 2000, sessions: []int{10_000, 100_000, 1_000_000}}
 	fmt.Println("| measure | otjwt | peer | result | target | met |\n|---|---|---|---|---|---|")
 	e.verification()
+	if *only == "" {
+		e.rest(*chart)
+	}
+}
+
+// deployed lends use a deployment, and removes it afterwards.
+func deployed(use func(*deployment)) {
+	h := new(host)
+	defer h.close()
+	use(deploy(h))
+}
+
+// rest is what follows verification in the table for one process.
+func (e effort) rest(chart string) {
 	e.secondCore()
 	for _, a := range adapters {
 		ours, peer := e.pair(a.ours, a.peer)
 		row(a.name+" ÷ "+a.peerName, ours, peer, ratio(ours.ns/peer.ns), "< 1", ours.ns < peer.ns)
 	}
-	check(os.WriteFile(*chart, drawChart(e.paperExperiment()), 0o644))
+	check(os.WriteFile(chart, drawChart(e.paperExperiment()), 0o644))
 	e.memory()
-	e.redis()
 }
 
 func row[A, B any](measure string, ours A, peer B, result, target string, met bool) {
-	verdict := map[bool]string{true: "yes", false: "**no**"}[met]
+	fmt.Printf("| %s | %v | %v | %s | %s | %s |\n", measure, ours, peer, result, target, verdict(target, met))
+}
+
+func verdict(target string, met bool) string {
 	if target == "" {
-		verdict = ""
+		return ""
 	}
-	fmt.Printf("| %s | %v | %v | %s | %s | %s |\n", measure, ours, peer, result, target, verdict)
+	return map[bool]string{true: "yes", false: "**no**"}[met]
 }
 
 func ratio(r float64) string { return fmt.Sprintf("%.2f×", r) }
@@ -96,7 +142,7 @@ func (e effort) verification() {
 	}{
 		{"verify, token remembered", workloads["otjwt"], workloads["bearer"], 0.25, 8},
 		{"verify, 100,000 sessions in random order", workloads["many"], workloads["bearer"], 0.45, 0},
-		{"verify, a token's first request", workloads["first"], workloads["bearer"], 2, 0},
+		{"verify, a token's first request", workloads["first"], workloads["bearer"], 1.5, 0},
 		{"verify, totp", workloads["totp"], workloads["bearer"], 0.6, 0},
 		{"verify, hotp", workloads["hotp"], workloads["bearer"], 0.6, 0},
 		{"client signing (all of RoundTrip)", signing, workloads["bearer"], 0.35, 0},

@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"github.com/otjwt/otjwt/internal/test/rig"
-	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
 // These tests count. They time nothing.
@@ -40,13 +39,6 @@ func TestMemoryTargets(t *testing.T) {
 	perRequest, perSession := bytesPerRequest(100_000), bytesPerSession(10_000)
 	if perRequest > 1 || perSession > 2048 || perSession < float64(tokenSize()) {
 		t.Fatalf("%.2f bytes per request, %.0f per session", perRequest, perSession)
-	}
-}
-
-func TestOneRoundTripToRedis(t *testing.T) {
-	// Opening the pool's connections takes a few more.
-	if ours, _, _ := (effort{redisRequests: 5000}).measureRedis(testenv.Require(t, "redis-server")); ours.trips < 1 || ours.trips > 1.05 {
-		t.Fatalf("%.3f round trips per request", ours.trips)
 	}
 }
 
