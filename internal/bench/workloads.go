@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/golang-jwt/jwt/v5"
 
@@ -60,7 +61,8 @@ func (w workload) run(b *testing.B, workers int) {
 }
 
 func oneTime(mode core.Mode, sessions int) workload {
-	auth := newAuth(core.Config{Mode: mode})
+	// A slow run would outlast the default, and mix first requests in.
+	auth := newAuth(core.Config{Mode: mode, Limits: core.Limits{CacheTTL: time.Hour}})
 	return workload{oneTimeSource(auth, sessions), func(h http.Header) { verify(auth, h) }, auth.Close}
 }
 
