@@ -30,8 +30,8 @@ type Auth struct {
 
 type adapterFacts = setup.Slot //nolint:unused // as above
 
-// New checks cfg and reports all of its mistakes at once. The Auth runs one
-// goroutine, which sweeps out what has expired, until Close.
+// New checks cfg and reports all of its mistakes at once. The Auth runs two
+// goroutines until Close, which sweep out what has expired and retry what has failed.
 func New(cfg Config) (*Auth, error) {
 	var m mistakes
 	cfg.settle(&m)
@@ -71,7 +71,7 @@ func New(cfg Config) (*Auth, error) {
 
 func (a *Auth) chores(cfg *Config) []sweep.Chore {
 	var chores []sweep.Chore
-	if lister, ok := cfg.Store.(EndedLister); ok && len(a.sessions.boxKeys) > 0 {
+	if lister, ok := cfg.Store.(EndedLister); ok && a.sessions.sealsBoxes() {
 		chores = append(chores, sweep.Chore{Name: "finding ended sessions", Run: func(ctx context.Context) error { return a.sessions.findEndings(ctx, lister) }})
 	}
 	if a.sessions != nil {
@@ -134,6 +134,6 @@ func (a *Auth) Verify(ctx context.Context, req *Request, policy Policy) (*Identi
 // Origins returns Config.Origins in canonical form.
 func (a *Auth) Origins() []string { return slices.Clone(a.verifier.origins) }
 
-// Close stops the Auth's goroutine and waits for it, but no longer than
+// Close stops the Auth's goroutines and waits for them, but no longer than
 // Limits.Timeout for a sweep that ignores its context. It may be called twice.
 func (a *Auth) Close() { a.sweeper.Close() }

@@ -29,7 +29,7 @@ func (a *Auth) newEndpoints(prefix string, withAccounts bool) endpoints {
 	served := map[string]methods{
 		prefix + wire.PathLogin:  {http.MethodPost: s.login(checkDevice)},
 		prefix + wire.PathRenew:  {http.MethodPost: s.signed(renewSteps, s.renew)},
-		prefix + wire.PathLogout: {http.MethodPost: s.signed(logoutSteps, s.logout)},
+		prefix + wire.PathLogout: {http.MethodPost: s.logout},
 	}
 	if withAccounts {
 		accounts := a.accounts()

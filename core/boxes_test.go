@@ -25,6 +25,8 @@ type sharedLedger struct {
 	dropFails atomic.Bool
 }
 
+func (*sharedLedger) Shared() bool { return true }
+
 func (l *sharedLedger) Drop(ctx context.Context, session string) error {
 	if l.dropFails.Load() {
 		return io.ErrClosedPipe
@@ -98,7 +100,7 @@ func TestLedgerInMemoryDoesNotStandInForTheStore(t *testing.T) {
 	a := newWorld(t, core.Config{})
 	b, cfg := a.peer(), a.cfg
 	for _, server := range []*world{a, b} {
-		cfg.Ledger = core.NewMemoryLedger(16)
+		cfg.Ledger = struct{ core.BoxLedger }{core.NewMemoryLedger(16).(core.BoxLedger)} // as a wrapper would
 		server.open(cfg)
 	}
 	s := a.signer()
@@ -106,19 +108,49 @@ func TestLedgerInMemoryDoesNotStandInForTheStore(t *testing.T) {
 	rig.Equal(t, a.use(s), core.CodeSessionEnded)
 }
 
-func TestServiceVerifiesInEveryMode(t *testing.T) {
-	for mode, sign := range map[core.Mode]func(rig.Signer) string{
-		core.ModeRequest: func(s rig.Signer) string { return s.Sign("GET", "/x", "") },
-		core.ModeHOTP:    func(s rig.Signer) string { return s.HOTP(3) },
-		core.ModeTOTP:    rig.Signer.TOTP,
-	} {
-		w, _ := newIssuer(t, core.Config{Mode: mode, Issuer: "https://issuer.example.com"})
-		service, s := w.service(reports), w.signer()
-		token := sign(at(reports, s))
-		rig.Equal(t, []core.Code{w.try(token), service.try(sign(s)), service.try(token)}, []core.Code{core.CodeInvalidToken, core.CodeInvalidToken, passed})
-		rig.OK(t, w.EndSessions(t.Context(), "u1"))
-		rig.Equal(t, []core.Code{service.try(sign(at(reports, s))), w.service(reports).try(token)}, []core.Code{core.CodeTokenExpired, core.CodeTokenExpired})
+func TestServiceAndIssuerRefuseEachOthersTokens(t *testing.T) {
+	w, _ := newIssuer(t, core.Config{Issuer: "https://issuer.example.com"})
+	service, s := w.service(reports), w.signer()
+	token := at(reports, s).Sign("GET", "/x", "")
+	rig.Equal(t, []core.Code{w.try(token), service.use(s), service.try(token)}, []core.Code{core.CodeInvalidToken, core.CodeInvalidToken, passed})
+	rig.OK(t, w.EndSessions(t.Context(), "u1"))
+	rig.Equal(t, []core.Code{service.use(at(reports, s)), w.service(reports).try(token)}, []core.Code{core.CodeTokenExpired, core.CodeTokenExpired})
+}
+
+func TestPapersModesGetBoxesOnlyForTheIssuer(t *testing.T) {
+	for mode, sign := range map[core.Mode]func(rig.Signer) string{core.ModeHOTP: func(s rig.Signer) string { return s.HOTP(3) }, core.ModeTOTP: rig.Signer.TOTP} {
+		w, _ := newIssuer(t, core.Config{})
+		older, cfg := w.peer(), w.cfg
+		cfg.Mode = mode
+		_, err := core.New(cfg)
+		rig.Contains(t, err, "ServiceOrigins needs request mode")
+		cfg.ServiceOrigins = nil
+		older.open(cfg)
+		s := older.signer()
+		rig.Equal(t, w.renew(&s), passed)
+		before := w.store.lookUps.Load()
+		rig.Equal(t, []core.Code{w.try(sign(s)), w.service(reports).try(sign(at(reports, s)))}, []core.Code{passed, core.CodeTokenExpired})
+		rig.Equal(t, w.store.lookUps.Load(), before)
 	}
+}
+
+func TestApplicationsWithAStoreEachKeepTheirSessionsApart(t *testing.T) {
+	shop, _ := newIssuer(t, core.Config{})
+	admin, cfg := shop.peer(), shop.cfg
+	for _, server := range []*world{shop, admin} {
+		cfg.Store = core.NewMemoryStore(0)
+		server.open(cfg)
+	}
+	s := shop.signer()
+	rig.Equal(t, []core.Code{admin.use(s), shop.use(s)}, []core.Code{core.CodeSessionEnded, passed})
+}
+
+func TestLogoutEndsASessionThatTheStoreHasLost(t *testing.T) {
+	w, _ := newIssuer(t, core.Config{})
+	s := w.signer()
+	id := w.identity(s).SessionID
+	rig.OK(t, w.store.Update(t.Context(), "u1", func(core.Records) (core.Change, error) { return core.Change{DeleteSessions: []string{id}}, nil }))
+	rig.Equal(t, []core.Code{w.postSigned(s, "/logout", nil).code, w.use(s)}, []core.Code{core.CodeSessionEnded, core.CodeSessionEnded})
 }
 
 func TestServiceCallsASecondCopyAReplayAlsoAfterExpiry(t *testing.T) {

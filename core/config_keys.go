@@ -72,4 +72,5 @@ type verifierKeys struct {
 	// boxes has the keys of all origins for each of reader's secrets. It is nil if
 	// tokens are learnt from the source alone.
 	boxes []box.Keys
+	store box.Store // whose sessions count here
 }

@@ -90,6 +90,9 @@ func (c *Config) settleIssuer(m *mistakes) {
 			m.addf("ServiceOrigins and Origins both have %q, so that service could act as its callers here: give it an origin of its own", origin)
 		}
 	}
+	if len(c.ServiceOrigins) > 0 && c.Mode != ModeRequest {
+		m.addf("ServiceOrigins needs request mode: in %s mode a service could guess its way to a token for another origin", c.Mode)
+	}
 	if _, keepsBoxes := c.Ledger.(BoxLedger); len(c.ServiceOrigins) > 0 && !keepsBoxes {
 		m.addf("ServiceOrigins needs a Ledger that the services share and that is a BoxLedger, such as redisledger")
 	}

@@ -74,6 +74,9 @@ const MaxBoxBytes = spent.MaxBoxBytes
 // a service with Config.VerifierKeys needs it. Without it the store is read.
 type BoxLedger interface {
 	Ledger
+	// Shared reports that all servers of a deployment use this ledger. If not, a
+	// logout elsewhere shows only in the store, which is then read in spite of the boxes.
+	Shared() bool
 	// PutBoxes adds up to 48 boxes to a live token, once, or fails with ErrNotLive.
 	// Each name is 6 characters of base64url. The boxes count towards MaxEntryBytes,
 	// and go when the token is dropped.

@@ -18,6 +18,8 @@ type memoryLedger struct{ *spent.Ledger }
 
 func (memoryLedger) inProcess() {}
 
+func (memoryLedger) Shared() bool { return false }
+
 func (l memoryLedger) liveToken(now time.Time, ref TokenRef) *spent.Token {
 	return l.Find(now, spent.Ref(ref))
 }

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/otjwt/otjwt/core/internal/ids"
 )
 
 const (
@@ -20,6 +22,7 @@ var errStoreFull = errors.New("the memory store is full: raise the limit of NewM
 type recordIndex = map[string]*Records
 
 type memoryStore struct {
+	id string
 	mu sync.RWMutex
 	// Each leads to all of a subject's records.
 	subjects, usernames, keys, sessions recordIndex
@@ -37,10 +40,12 @@ func NewMemoryStore(maxBytes int64) Store {
 	if maxBytes <= 0 {
 		maxBytes = defaultStoreBytes
 	}
-	return &memoryStore{subjects: recordIndex{}, usernames: recordIndex{}, keys: recordIndex{}, sessions: recordIndex{}, maxBytes: maxBytes}
+	return &memoryStore{id: ids.New(), subjects: recordIndex{}, usernames: recordIndex{}, keys: recordIndex{}, sessions: recordIndex{}, maxBytes: maxBytes}
 }
 
 func (*memoryStore) inProcess() {}
+
+func (s *memoryStore) StoreID() string { return s.id }
 
 func (s *memoryStore) Account(_ context.Context, username string) (AccountRecord, error) {
 	s.mu.RLock()

@@ -33,11 +33,12 @@ const ledgerGrace = time.Minute
 type sessions struct {
 	verifier *verifier
 	ring     keyring.Ring
-	boxKeys  box.Keys // under the writing secret, for own origins and services
-	store    Store
-	ledger   Ledger
-	rates    *rate.Limiter
-	reporter *reporter
+	// These seal boxes under the writing secret.
+	ownKeys, serviceKeys box.Keys
+	store                Store
+	ledger               Ledger
+	rates                *rate.Limiter
+	reporter             *reporter
 	// unfinished lists the subjects with a session that is half ended.
 	unfinished sweep.Backlog
 
@@ -67,15 +68,17 @@ func newSessions(cfg *Config, ledger Ledger, proxies clientaddr.Proxies, reporte
 	}
 	keys := verifierKeys{reader: ring.Reader()}
 	// Servers with a ledger each learn of a logout only from the store, so they must read it.
-	_, local := ledger.(inProcess)
-	if _, keepsBoxes := ledger.(BoxLedger); keepsBoxes && !local {
+	if boxes, ok := ledger.(BoxLedger); ok && boxes.Shared() {
 		for _, secret := range secrets {
 			keys.boxes = append(keys.boxes, box.OwnKeys(secret, cfg.Origins))
 		}
-		s.boxKeys = slices.Clone(keys.boxes[0])
+		s.ownKeys = keys.boxes[0]
+	}
+	if store, ok := cfg.Store.(IdentifiedStore); ok {
+		keys.store = box.StoreOf(store.StoreID())
 	}
 	for _, origin := range cfg.ServiceOrigins {
-		s.boxKeys = append(s.boxKeys, box.ServiceKey(verifierkey.Derive(secrets[0], origin), origin))
+		s.serviceKeys = append(s.serviceKeys, box.ServiceKey(verifierkey.Derive(secrets[0], origin), origin))
 	}
 	s.verifier = newVerifier(cfg, keys, s, ledger, proxies, reporter)
 	return s, nil
@@ -169,17 +172,25 @@ func (s *sessions) newGrant(ctx context.Context, session SessionRecord, key KeyR
 	return grant, s.putBoxes(ctx, now, ref, jwt0, session.Mode, key)
 }
 
+func (s *sessions) sealsBoxes() bool { return len(s.ownKeys)+len(s.serviceKeys) > 0 }
+
 // putBoxes lets servers verify a new token without the store.
 func (s *sessions) putBoxes(ctx context.Context, now time.Time, ref TokenRef, jwt0 string, mode Mode, key KeyRecord) error {
+	keys := s.ownKeys
+	// A service learns JWT⁰, and could guess the 8 digits that the paper's modes add for another origin.
+	if mode == ModeRequest {
+		keys = slices.Concat(keys, s.serviceKeys)
+	}
 	ledger, keepsBoxes := s.ledger.(BoxLedger)
-	if !keepsBoxes || len(s.boxKeys) == 0 {
+	if !keepsBoxes || len(keys) == 0 {
 		return nil
 	}
 	secret, err := s.ring.Open(key.Sealed, key.binding())
 	if err != nil {
 		return err
 	}
-	err = ledger.PutBoxes(ctx, now, ref, s.boxKeys.SealAll(box.Contents{Mode: mode, KeyKind: key.Kind, KeyID: key.ID}, secret, jwt0, ref.Token))
+	contents := box.Contents{Store: s.verifier.keys.store, Mode: mode, KeyKind: key.Kind, KeyID: key.ID}
+	err = ledger.PutBoxes(ctx, now, ref, keys.SealAll(contents, secret, jwt0, ref.Token))
 	if errors.Is(err, ErrNotLive) { // an entry may be lost at any moment, and its client renews
 		return nil
 	}

@@ -162,6 +162,13 @@ func (s *sessions) renew(ctx context.Context, in *arrival, by *known.Token) (Res
 	return jsonResponse(http.StatusOK, grant), nil
 }
 
-func (s *sessions) logout(ctx context.Context, _ *arrival, by *known.Token) (Response, error) {
-	return emptyResponse(http.StatusNoContent), s.endSession(ctx, by.Ref.Session)
+func (s *sessions) logout(ctx context.Context, in *arrival) (Response, error) {
+	response, err := s.signed(logoutSteps, func(ctx context.Context, _ *arrival, by *known.Token) (Response, error) {
+		return emptyResponse(http.StatusNoContent), s.endSession(ctx, by.Ref.Session)
+	})(ctx, in)
+	// The store may have lost the session, which servers that go by its boxes cannot know.
+	if id, unknown := errors.AsType[unknownSession](err); unknown && s.sealsBoxes() {
+		err = cmp.Or(s.ledger.Drop(ctx, string(id)), err)
+	}
+	return response, err
 }

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -101,7 +102,7 @@ func (s *sessions) findEndings(ctx context.Context, store EndedLister) error {
 	for _, subject := range subjects {
 		s.unfinished.Add(subject)
 	}
-	return err
+	return cmp.Or(err, s.retryEndings(ctx))
 }
 
 func noChange(*edit) error { return nil }
@@ -134,12 +135,17 @@ func (s *sessions) records(ctx context.Context, subject string) (Records, error)
 	return s.store.Records(ctx, subject)
 }
 
+// unknownSession is the id of a session that the store does not have.
+type unknownSession string
+
+func (unknownSession) Error() string { return "the store has no such session" }
+
 // liveSession reads the store, uncached.
 func (s *sessions) liveSession(ctx context.Context, now time.Time, id string) (SessionRecord, KeyRecord, error) {
 	session, key, err := s.store.Session(ctx, id)
 	switch {
 	case errors.Is(err, ErrNotFound):
-		err = refusal.SessionEnded(nil)
+		err = refusal.SessionEnded(unknownSession(id))
 	case err != nil:
 	case session.Ended:
 		// Ending it failed half-way. Nobody is told that it has ended while

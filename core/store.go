@@ -57,6 +57,16 @@ type EndedLister interface {
 	EndedSubjects(ctx context.Context, limit int) ([]string, error)
 }
 
+// IdentifiedStore is a [Store] that can tell its data from another store's. Two
+// applications that share secrets, origin and ledger then accept only their own
+// sessions. Without it, give each its own Config.Audience.
+type IdentifiedStore interface {
+	Store
+	// StoreID is the same on all servers that share the store, and not empty. Servers
+	// whose ids differ read the store for one another's tokens.
+	StoreID() string
+}
+
 // Records is all that a [Store] holds on one subject.
 type Records struct {
 	Account  *AccountRecord // nil if the subject has no built-in account

@@ -113,6 +113,8 @@ type timedBoxLedger struct {
 	boxes BoxLedger
 }
 
+func (l timedBoxLedger) Shared() bool { return l.boxes.Shared() }
+
 func (l timedBoxLedger) PutBoxes(ctx context.Context, now time.Time, t TokenRef, boxes map[string][]byte) error {
 	return l.gate.Do(ctx, t.Session, func(ctx context.Context) error { return l.boxes.PutBoxes(ctx, now, t, boxes) })
 }

@@ -82,6 +82,9 @@ func (v *verifier) openBoxes(ctx context.Context, now time.Time, read *keyring.T
 		return nil, nil
 	}
 	first := &opened[0]
+	if !first.Store.MayBe(v.keys.store) {
+		return nil, nil
+	}
 	t := v.newToken(now, read, first.Mode, first.KeyID, first.KeyKind)
 	if v.source != nil {
 		t.Forget = min(t.Forget, t.Expires) // from then on, the source knows why it is refused
@@ -97,5 +100,5 @@ func (v *verifier) openBoxes(ctx context.Context, now time.Time, read *keyring.T
 // the issuer, which knows more.
 func noBox() error {
 	return refusal.New(CodeTokenExpired, "the token has expired; renew it").Because(errors.New("the ledger has no box of this token for this service: " +
-		"its session has ended or the token is old; if that is so for every token, the issuer does not list this origin in Config.ServiceOrigins, or has another ledger"))
+		"its session has ended or is not in request mode, or the token is old; if that is so for every token, the issuer does not list this origin in Config.ServiceOrigins, or has another ledger"))
 }

@@ -33,6 +33,8 @@ const (
 type dialect interface {
 	// setUp refuses a database that cannot keep the contract.
 	setUp(ctx context.Context, conn *sql.Conn) error
+	// identify names the database, once its tables exist.
+	identify(ctx context.Context, conn *sql.Conn) (string, error)
 	// beginRead starts a transaction that sees one snapshot.
 	beginRead(ctx context.Context, conn *sql.Conn) error
 	// beginWrite starts a durable transaction that excludes all others with

@@ -40,6 +40,8 @@ const (
 // checkpointWait bounds how long a sweep holds up writers to empty the log.
 const checkpointWait = 250 * time.Millisecond
 
+const sqliteFile = "SELECT file FROM pragma_database_list WHERE name = 'main'"
+
 type sqlite struct{}
 
 func (sqlite) setUp(ctx context.Context, conn *sql.Conn) error {
@@ -48,7 +50,7 @@ func (sqlite) setUp(ctx context.Context, conn *sql.Conn) error {
 
 func setUpFile(ctx context.Context, conn *sql.Conn) error {
 	var path, mode string
-	if err := conn.QueryRowContext(ctx, "SELECT file FROM pragma_database_list WHERE name = 'main'").Scan(&path); err != nil {
+	if err := conn.QueryRowContext(ctx, sqliteFile).Scan(&path); err != nil {
 		return err
 	}
 	if path == "" {

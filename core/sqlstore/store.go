@@ -28,6 +28,7 @@ const defaultConnections = 16
 type Store struct {
 	db      *sql.DB
 	dialect dialect
+	id      string
 	// A call holds one of connections while it has one. A writer holds one of
 	// writers first, so that writers who must wait leave connections to readers.
 	connections, writers semaphore
@@ -61,6 +62,9 @@ func New(ctx context.Context, db *sql.DB, dialect Dialect) (*Store, error) {
 	}
 	if err := s.migrate(ctx); err != nil {
 		return nil, fmt.Errorf("sqlstore: preparing the tables: %w", err)
+	}
+	if err := s.withConn(ctx, func(conn *sql.Conn) (err error) { s.id, err = s.dialect.identify(ctx, conn); return err }); err != nil {
+		return nil, fmt.Errorf("sqlstore: identifying the database: %w", err)
 	}
 	return s, nil
 }

@@ -98,3 +98,15 @@ func (t storeTest) endedSubjects() {
 		t.Fatalf("got %q, and %q with a limit of 1", all, one)
 	}
 }
+
+func (t storeTest) storeID() {
+	store, ok := t.store.(core.IdentifiedStore)
+	if !ok {
+		t.Skip("not a core.IdentifiedStore")
+	}
+	before := store.StoreID()
+	want(t.T, "Update", t.try("alice", putAll(sample("alice"))), nil)
+	if after := store.StoreID(); before == "" || after != before {
+		t.Fatalf("the id was %q, and then %q", before, after)
+	}
+}

@@ -30,6 +30,7 @@ func Store(t *testing.T, open func(t *testing.T) core.Store) {
 		{"DeletesStayInTheirSubject", storeTest.deletesStayInTheirSubject},
 		{"Subjects", storeTest.subjects},
 		{"EndedSubjects", storeTest.endedSubjects},
+		{"StoreID", storeTest.storeID},
 		{"Sweep", storeTest.sweep},
 		{"SweepLeavesNoBacklog", storeTest.sweepLeavesNoBacklog},
 		{"DecideErrorWritesNothing", storeTest.decideErrorWritesNothing},

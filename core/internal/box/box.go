@@ -17,10 +17,10 @@ import (
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
-// version leads every box. Then comes the encrypted seed ‖ signature ‖ mode ‖ kind ‖ key id.
+// version leads every box. Then comes the encrypted seed ‖ signature ‖ store ‖ mode ‖ kind ‖ key id.
 const version = 1
 
-const fixedBytes = 2*sha256.Size + 2
+const fixedBytes = 2*sha256.Size + len(Store{}) + 2
 
 // A box holds an index into these, so they may only grow.
 var (
@@ -28,10 +28,23 @@ var (
 	kinds = []protocol.KeyKind{protocol.KeyDevice, protocol.KeyService, protocol.KeySession}
 )
 
+// Store stands for the store that holds a session. It is zero for one without an id.
+type Store [8]byte
+
+// StoreOf takes the id of a core.IdentifiedStore.
+func StoreOf(id string) Store {
+	sum := sha256.Sum256(wire.Fields("otjwt/1 store", id))
+	return Store(sum[:])
+}
+
+// MayBe is false only if both stores are known, and differ.
+func (s Store) MayBe(other Store) bool { return s == other || s == Store{} || other == Store{} }
+
 // Contents is what a token's header and payload do not tell.
 type Contents struct {
 	Seed      [sha256.Size]byte
 	Signature [sha256.Size]byte // of JWT⁰
+	Store     Store
 	Mode      protocol.Mode
 	KeyKind   protocol.KeyKind
 	KeyID     string
@@ -81,7 +94,7 @@ func (k Key) Seal(c *Contents, unsigned, tokenID string) []byte {
 	if mode < 0 || kind < 0 || 1+fixedBytes+len(c.KeyID)+k.aead.Overhead() > spent.MaxBoxBytes {
 		return nil
 	}
-	plain := slices.Concat(c.Seed[:], c.Signature[:], []byte{byte(mode), byte(kind)}, []byte(c.KeyID))
+	plain := slices.Concat(c.Seed[:], c.Signature[:], c.Store[:], []byte{byte(mode), byte(kind)}, []byte(c.KeyID))
 	return k.aead.Seal([]byte{version}, nonce(tokenID), plain, []byte(unsigned))
 }
 
@@ -101,5 +114,6 @@ func (k Key) Open(box []byte, unsigned, tokenID string) (c Contents, ok bool) {
 	c.Mode, c.KeyKind, c.KeyID = modes[mode], kinds[kind], string(plain[fixedBytes:])
 	copy(c.Seed[:], plain)
 	copy(c.Signature[:], plain[sha256.Size:])
+	copy(c.Store[:], plain[2*sha256.Size:])
 	return c, true
 }

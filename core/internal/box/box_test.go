@@ -12,7 +12,7 @@ import (
 
 const master, origin, unsigned, tokenID = "0123456789abcdef0123456789abcdef", "https://a.example", "header.payload", "AAAAAAAAAAAAAAAAAAAAAA"
 
-var contents = Contents{Seed: [32]byte{1}, Signature: [32]byte{2}, Mode: protocol.ModeHOTP, KeyKind: protocol.KeyService, KeyID: "key"}
+var contents = Contents{Seed: [32]byte{1}, Signature: [32]byte{2}, Store: StoreOf("id"), Mode: protocol.ModeHOTP, KeyKind: protocol.KeyService, KeyID: "key"}
 
 func serviceKey(master, origin string) Key {
 	return ServiceKey(verifierkey.Derive(master, origin), origin)
@@ -22,9 +22,9 @@ func serviceKey(master, origin string) Key {
 func TestBoxOfVersion1(t *testing.T) {
 	own, service := OwnKeys(master, []string{origin})[0], serviceKey(master, origin)
 	rig.Equal(t, own.Name+" "+wire.Encode(own.Seal(&contents, unsigned, tokenID)),
-		"FuEy2h AXAuqAuFVc3Aey_DEBbFnSK5iFtc2CqTQx8pz8NG45zPxc3wsBd8nSo6aDDB0072JmbJMSzpIYpI5lEuQBO5ntZxhmjL1qKFWHyG5iPVSeh0c_zE29E")
+		"FuEy2h AXAuqAuFVc3Aey_DEBbFnSK5iFtc2CqTQx8pz8NG45zPxc3wsBd8nSo6aDDB0072JmbJMSzpIYpI5lEuQBO5ntZ6R9rUqX5cDJRFYZHXog9CrawYX8CoGirPoaGO9w")
 	rig.Equal(t, service.Name+" "+wire.Encode(service.Seal(&contents, unsigned, tokenID)),
-		"lQeviP AeGR9P1yccjU2zL57qRnACcHOWUN9w11rroqIqovk0AU1JaJUE7IRRaosqm1IRJfx8v2xMG7PAhNLRFNLp0LAow5bsS--c1_6IOykuw5Z2vMLe-Rvtw")
+		"lQeviP AeGR9P1yccjU2zL57qRnACcHOWUN9w11rroqIqovk0AU1JaJUE7IRRaosqm1IRJfx8v2xMG7PAhNLRFNLp0LAowyr3ahhsiPeiK-RFwRaIINLbrKzF9gaEBHu8bpYA")
 }
 
 func TestBoxOpensOnlyWithItsKeyAndForItsToken(t *testing.T) {

@@ -1,6 +1,7 @@
 package sweep
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -29,8 +30,11 @@ func (b *Backlog) Add(name string) {
 	}
 }
 
-// Retry calls try for each name, up to the first failure, whose name stays.
+// Retry calls try for each name, in random order. Those that fail stay, and a
+// few failures end the round, since most likely all would fail.
 func (b *Backlog) Retry(ctx context.Context, try func(name string) error) error {
+	const mostFailures = 4
+	var failures []error
 	b.mu.Lock()
 	names := slices.Collect(maps.Keys(b.names))
 	b.mu.Unlock()
@@ -43,8 +47,10 @@ func (b *Backlog) Retry(ctx context.Context, try func(name string) error) error 
 		b.mu.Unlock()
 		if err := try(name); err != nil {
 			b.Add(name)
-			return err
+			if failures = append(failures, err); len(failures) == mostFailures {
+				break
+			}
 		}
 	}
-	return nil
+	return cmp.Or(failures...)
 }

@@ -3,6 +3,7 @@ package sweep
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"github.com/otjwt/otjwt/core/internal/guard"
@@ -18,11 +19,11 @@ const (
 type Chore struct {
 	Name string
 	Run  func(context.Context) error
-	// Often has it run every 5 seconds, and not only once a minute.
+	// Often has it run every 5 seconds, and not once a minute.
 	Often bool
 }
 
-// Sweeper has one goroutine until Close.
+// Sweeper has two goroutines until Close, so that a long chore delays none that is Often.
 type Sweeper struct {
 	chores []Chore
 	// Each chore has a gate of its own, so that one that hangs or panics stops
@@ -30,50 +31,49 @@ type Sweeper struct {
 	gates   []*guard.Gate
 	failed  func(context.Context, error)
 	stop    context.CancelFunc
-	stopped chan struct{}
+	running sync.WaitGroup
 }
 
 // Start returns a sweeper whose Close waits up to grace for a chore.
 func Start(grace time.Duration, failed func(context.Context, error), chores ...Chore) *Sweeper {
 	ctx, stop := context.WithCancel(context.Background())
-	s := &Sweeper{chores: chores, failed: failed, stop: stop, stopped: make(chan struct{})}
+	s := &Sweeper{chores: chores, failed: failed, stop: stop}
 	for _, chore := range chores {
 		s.gates = append(s.gates, guard.NewSerial(chore.Name, timeout, grace))
 	}
-	go s.untilDone(ctx)
+	s.running.Go(func() { s.untilDone(ctx, every, false) })
+	s.running.Go(func() { s.untilDone(ctx, often, true) })
 	return s
 }
 
 // Close may be called twice.
 func (s *Sweeper) Close() {
 	s.stop()
-	<-s.stopped
+	s.running.Wait()
 }
 
-func (s *Sweeper) untilDone(ctx context.Context) {
-	defer close(s.stopped)
-	ticker := time.NewTicker(often)
+func (s *Sweeper) untilDone(ctx context.Context, period time.Duration, often bool) {
+	ticker := time.NewTicker(period)
 	defer ticker.Stop()
-	for due := time.Now().Add(every - often/2); ; {
+	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-			all := !time.Now().Before(due)
-			if all {
-				due = time.Now().Add(every - often/2) // a tick comes a little early or late
-			}
-			s.run(ctx, all)
+			s.run(ctx, often)
 		}
 	}
 }
 
 // Run does each chore now.
-func (s *Sweeper) Run(ctx context.Context) { s.run(ctx, true) }
+func (s *Sweeper) Run(ctx context.Context) {
+	s.run(ctx, true)
+	s.run(ctx, false)
+}
 
-func (s *Sweeper) run(ctx context.Context, all bool) {
+func (s *Sweeper) run(ctx context.Context, often bool) {
 	for i, chore := range s.chores {
-		if !all && !chore.Often {
+		if chore.Often != often {
 			continue
 		}
 		err := s.gates[i].Do(ctx, "", chore.Run)

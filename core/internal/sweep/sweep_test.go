@@ -24,6 +24,18 @@ func TestChoreThatPanicsStopsNoOther(t *testing.T) {
 	})
 }
 
+func TestLongChoreDelaysNoFrequentOne(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		retries := 0
+		s := Start(time.Second, func(context.Context, error) {},
+			Chore{Name: "long", Run: func(ctx context.Context) error { <-ctx.Done(); return nil }},
+			Chore{Name: "frequent", Often: true, Run: func(context.Context) error { retries++; return nil }})
+		time.Sleep(every + 4*often + time.Second)
+		s.Close()
+		rig.Equal(t, retries, 16)
+	})
+}
+
 func TestBacklogIsBoundedAndKeepsWhatFails(t *testing.T) {
 	var b Backlog
 	for i := range 2 * MaxBacklog {
