@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/redis/go-redis/v9"
-
 	"github.com/otjwt/otjwt/core"
 )
 
@@ -57,18 +55,19 @@ func (l *Ledger) Boxes(ctx context.Context, _ time.Time, token core.TokenRef, na
 	if len(names) == 0 {
 		return boxes, nil
 	}
-	words := append(make([]any, 0, 2+2*len(names)), "hmget", l.prefix+"session:"+token.Session)
+	key := l.entryKey(token.Session)
+	words := append(make([]any, 0, 2+2*len(names)), "hmget", key)
 	for _, name := range names {
 		if err := checkBoxName(name); err != nil {
 			return nil, err
 		}
 		words = append(words, "c"+token.Token+name, "h"+token.Token+name)
 	}
-	cmd := redis.NewCmd(ctx, words...)
-	if err := await(ctx, func() error { return l.client.Process(ctx, cmd) }); err != nil {
+	answer, err := l.send(ctx, request{key: key, words: words})
+	if err != nil {
 		return nil, fmt.Errorf("redis: %w", err)
 	}
-	fields, _ := cmd.Val().([]any)
+	fields, _ := answer.Val().([]any)
 	if len(fields) != 2*len(names) {
 		return nil, fmt.Errorf("redis: got %d fields for %d boxes", len(fields), len(names))
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	_ "embed" // for the script
 	"encoding/binary"
+	"fmt"
 	"strings"
 	"time"
 
@@ -22,12 +23,17 @@ const (
 var (
 	//go:embed entry.lua
 	entrySource string
-	entryScript = newScript(entrySource)
+	entryScript = newScript(fmt.Sprintf("local MAX_FIELDS = %d\n%s%s", maxFields, stampSource, entrySource))
 )
 
+func (l *Ledger) entryKey(session string) string { return l.prefix + "session:" + session }
+
 func (l *Ledger) onEntry(ctx context.Context, operation string, now time.Time, token core.TokenRef, args ...any) (first, second int64, err error) {
-	common := []any{operation, l.stamped, now.UnixMilli(), strings.Clone(token.Token), maxFields}
-	return l.call(ctx, entryScript, l.prefix+"session:"+token.Session, append(common, args...)...)
+	r := entryScript.request(l.entryKey(token.Session), 4+len(args))
+	r.words = append(append(r.words, operation, l.stamp, now.UnixMilli(), strings.Clone(token.Token)), args...)
+	r.guessable = l.stamp == readStamp && (operation == "spend" || operation == "highest")
+	r.logout = operation == "drop"
+	return l.verdict(ctx, r)
 }
 
 // grow is onEntry for an operation that may add fields.

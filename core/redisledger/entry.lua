@@ -13,32 +13,55 @@
 --   h<token><box>            its tail
 --
 -- The links let a token be removed without a search of the hash.
+--
+-- MAX_FIELDS and replicationID are put before this text (see entry.go).
 
 local key = KEYS[1]
-local operation, stamped, now, id, maxFields = ARGV[1], ARGV[2] == '1', tonumber(ARGV[3]), ARGV[4], tonumber(ARGV[5])
+local operation, stamp, now, id = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4]
 
-local OK, NOT_LIVE, SPENT = 0, 1, 2
+local OK, NOT_LIVE, SPENT, ASSUMED = 0, 1, 2, 4
 local BITMAP_BYTES, STREAM_BYTES, INDEX_ZERO = 48, 8, '\0\0\0\0'
 local TOKEN_FORMAT = '>ddd'
 local STEP_FIELDS = 32
 
-local stamp = 'none'
-if stamped then
-  local info = redis.pcall('INFO', 'replication')
-  local _, label
-  if type(info) == 'string' then
-    _, label = string.find(info, '\nmaster_replid:', 1, true)
+local chunkField = operation == 'spend' and 'c' .. id .. ARGV[5] or ''
+local found = key and operation ~= 'drop' and redis.call('HMGET', key, 'stamp', 't' .. id, chunkField)
+
+-- The caller's stamp is 'none' to do without the id, empty to have it read here,
+-- or a guess. A verdict that rests on a guess says so (see stamp.go).
+if stamp ~= 'none' then
+  if found and found[1] == stamp then
+    OK, NOT_LIVE, SPENT = OK + ASSUMED, NOT_LIVE + ASSUMED, SPENT + ASSUMED
+  else
+    local refusal
+    stamp, refusal = replicationID()
+    if refusal then
+      return refusal
+    end
   end
-  stamp = label and string.match(info, '^%x+', label + 1)
-  if not stamp then
-    return redis.error_reply('ERR scripts cannot read master_replid from INFO replication, which tells ' ..
-      'restored data from current: permit INFO, or accept the risk with redisledger.Config.AllowReplayAfterRestore')
+end
+
+local current = found and found[1] == stamp
+local live = current and found[2] and struct.unpack('>d', found[2]) > now
+
+-- Returns the chunk with a counter's bit set, or nil if it was set before.
+local function mark(chunk, offset)
+  local at, mask = bit.rshift(offset, 3) + 1, bit.lshift(1, offset % 8)
+  local byte = string.byte(chunk, at)
+  if bit.band(byte, mask) == 0 then
+    return string.sub(chunk, 1, at - 1) .. string.char(byte + mask) .. string.sub(chunk, at + 1)
   end
-  -- A replica has its primary's id but not always its latest bits. The prefix
-  -- makes the driver look for the primary again.
-  if not string.find(info, '\nrole:master', 1, true) then
-    return redis.error_reply('READONLY this Redis is a replica, and the ledger needs the primary')
+end
+
+-- Nearly every call ends here, before Lua has built the functions below. A bare
+-- verdict is cheaper to reply with than a table.
+if operation == 'spend' and live and found[3] then
+  local chunk = mark(found[3], tonumber(ARGV[6]))
+  if not chunk then
+    return SPENT
   end
+  redis.call('HSET', key, chunkField, chunk)
+  return OK
 end
 
 local function decode(record)
@@ -72,7 +95,7 @@ local function trim()
     local name = redis.call('HGET', key, 'q' .. place)
     if name then
       local token = decode(redis.call('HGET', key, 't' .. name))
-      if token.expiry > now and redis.call('HLEN', key) <= maxFields then
+      if token.expiry > now and redis.call('HLEN', key) <= MAX_FIELDS then
         break
       end
       remove(name, token)
@@ -102,14 +125,10 @@ elseif operation == 'drop' then
   return { OK, 0, 0 }
 end
 
-local chunkField = operation == 'spend' and 'c' .. id .. ARGV[6] or ''
-local found = redis.call('HMGET', key, 'stamp', 't' .. id, chunkField)
-local current = found[1] == stamp
 local token = current and found[2] and decode(found[2])
-local live = token and token.expiry > now
 
 if operation == 'admit' then
-  local expiry = tonumber(ARGV[6])
+  local expiry = tonumber(ARGV[5])
   if live or expiry <= now then
     return { OK, 0, 0 }
   end
@@ -127,8 +146,8 @@ if operation == 'admit' then
   end
   local place = redis.call('HINCRBY', key, 'last', 1)
   redis.call('HSET', key, 'q' .. place, id, 't' .. id, encode({ expiry = expiry, strikes = 0, place = place, newest = '' }))
-  if ARGV[7] ~= '0' then
-    redis.call('HSET', key, 'payer', ARGV[7])
+  if ARGV[6] ~= '0' then
+    redis.call('HSET', key, 'payer', ARGV[6])
   end
   return grown(2)
 end
@@ -138,19 +157,8 @@ if not live then
 end
 
 if operation == 'spend' then
-  local name, offset = ARGV[6], tonumber(ARGV[7])
-  local chunk = found[3] or string.rep('\0', BITMAP_BYTES) .. token.newest
-  local at, mask = bit.rshift(offset, 3) + 1, bit.lshift(1, offset % 8)
-  local byte = string.byte(chunk, at)
-  if bit.band(byte, mask) ~= 0 then
-    return { SPENT, 0, 0 }
-  end
-  chunk = string.sub(chunk, 1, at - 1) .. string.char(byte + mask) .. string.sub(chunk, at + 1)
-  if found[3] then
-    redis.call('HSET', key, chunkField, chunk)
-    return { OK, 0, 0 }
-  end
-
+  local name = ARGV[5]
+  local chunk = mark(string.rep('\0', BITMAP_BYTES) .. token.newest, tonumber(ARGV[6]))
   token.newest = name
   redis.call('HSET', key, chunkField, chunk, 't' .. id, encode(token))
   local highestField, index = 'h' .. id .. string.sub(name, 1, STREAM_BYTES), string.sub(name, STREAM_BYTES + 1)
@@ -161,7 +169,7 @@ if operation == 'spend' then
   return grown(fields)
 elseif operation == 'boxes' then
   local fields = 0
-  for i = 6, #ARGV, 3 do
+  for i = 5, #ARGV, 3 do
     local name = ARGV[i]
     -- A second link to the same chunk would close the chain into a ring.
     if not redis.call('HGET', key, 'c' .. id .. name) then
@@ -172,7 +180,7 @@ elseif operation == 'boxes' then
   end
   return grown(fields)
 elseif operation == 'highest' then
-  local stream = id .. ARGV[6]
+  local stream = id .. ARGV[5]
   local index = redis.call('HGET', key, 'h' .. stream) or INDEX_ZERO
   local chunk = redis.call('HGET', key, 'c' .. stream .. index)
   for at = chunk and BITMAP_BYTES or 0, 1, -1 do
@@ -185,7 +193,7 @@ elseif operation == 'highest' then
   return { OK, 0, 0 }
 elseif operation == 'strike' then
   token.strikes = token.strikes + 1
-  if token.strikes < tonumber(ARGV[6]) then
+  if token.strikes < tonumber(ARGV[5]) then
     redis.call('HSET', key, 't' .. id, encode(token))
   else
     remove(id, token)

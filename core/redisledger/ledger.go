@@ -2,8 +2,15 @@
 // one. Start with [New], and put the result in core.Config.Ledger.
 //
 // A single server, Sentinel and Cluster all work, and Redis needs no
-// persistence. Every key expires by itself. A call is one round trip, and one or
-// two more each time that a session has grown by 5 KiB.
+// persistence. Every key expires by itself.
+//
+// # Round trips
+//
+// A call is one round trip, and one or two more each time that a session has grown
+// by 5 KiB. It is sent at once, unless the Ledger is waiting for an answer from
+// the same node: calls that arrive meanwhile share the next round trip. So the
+// client's hooks see pipelines, and not the callers' contexts. On a Cluster, add
+// hooks to each node with OnNewNode.
 //
 // # Old data
 //
@@ -11,7 +18,9 @@
 // through. So each carries the replication id of the primary that wrote it, and
 // counts as missing under any other. The id changes when Redis restarts,
 // whatever it loads, and when a replica is promoted; a slot that moves to
-// another node leaves it behind. Clients then renew once.
+// another node leaves it behind. It also changes when a primary gets its first
+// replica, and when it frees its replication backlog, repl-backlog-ttl (an hour)
+// after its last replica has left. Clients then renew once.
 //
 // # What is not protected
 //
@@ -50,9 +59,10 @@ type Config struct {
 
 // Ledger is safe for concurrent use.
 type Ledger struct {
-	client  redis.UniversalClient
 	prefix  string
-	stamped bool
+	stamp   string   // readStamp or noStamp
+	single  *lane    // nil on a Cluster
+	cluster *cluster // nil otherwise
 }
 
 var _ core.Ledger = (*Ledger)(nil)
@@ -63,8 +73,11 @@ var _ core.Ledger = (*Ledger)(nil)
 // NewUniversalClient, and closing it is left to the caller. Whatever its
 // options, a call ends with its context and is never sent twice.
 func New(ctx context.Context, client redis.UniversalClient, config Config) (*Ledger, error) {
-	l := &Ledger{client: client, prefix: cmp.Or(config.KeyPrefix, "otjwt:"), stamped: !config.AllowReplayAfterRestore}
-	if err := l.checkPrimaries(ctx); err != nil {
+	l := &Ledger{prefix: cmp.Or(config.KeyPrefix, "otjwt:"), stamp: readStamp}
+	if config.AllowReplayAfterRestore {
+		l.stamp = noStamp
+	}
+	if err := l.connect(ctx, client); err != nil {
 		return nil, fmt.Errorf("redisledger: %w", err)
 	}
 	if err := l.rehearse(ctx); err != nil {
@@ -73,19 +86,21 @@ func New(ctx context.Context, client redis.UniversalClient, config Config) (*Led
 	return l, nil
 }
 
-// checkPrimaries asks every node, since each has its own access rules.
-func (l *Ledger) checkPrimaries(ctx context.Context) error {
+// connect checks every primary, since each has its own access rules.
+func (l *Ledger) connect(ctx context.Context, client redis.UniversalClient) error {
 	check := func(ctx context.Context, node *redis.Client) error {
-		return entryScript.run(ctx, node, nil, "check", l.stamped).Err()
+		return node.Eval(ctx, entryScript.source, nil, "check", l.stamp).Err()
 	}
-	switch client := l.client.(type) {
+	switch client := client.(type) {
 	case *redis.Client:
 		if client != nil {
+			l.single = &lane{node: client, witnessKeys: []string{l.prefix + "witness"}}
 			return await(ctx, func() error { return check(ctx, client) })
 		}
 	case *redis.ClusterClient:
 		if client != nil {
-			return await(ctx, func() error { return client.ForEachMaster(ctx, check) })
+			l.cluster = &cluster{client: client, routes: map[*redis.Client]*route{}}
+			return await(ctx, func() error { return l.cluster.forEachPrimary(ctx, check) })
 		}
 	}
 	// A Ring, for one, moves keys between independent servers and back, which

@@ -7,71 +7,58 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/otjwt/otjwt/core"
-	"github.com/otjwt/otjwt/core/internal/guard"
 )
 
-// script is Lua that Redis runs atomically.
-type script struct{ source, digest string }
-
-func newScript(source string) script { return script{source, redis.NewScript(source).Hash()} }
-
-// sentOnce turns off the driver's retries. After a lost reply, a second Spend
-// would find the mark of the first and call an honest request a replay.
-type sentOnce struct{ *redis.Cmd }
-
-func (sentOnce) NoRetry() bool { return true }
-
-func (s script) run(ctx context.Context, client redis.UniversalClient, keys []string, args ...any) *redis.Cmd {
-	send := func(verb, body string) *redis.Cmd {
-		words := append(make([]any, 0, 3+len(keys)+len(args)), verb, body, len(keys))
-		for _, key := range keys {
-			words = append(words, key)
-		}
-		cmd := redis.NewCmd(ctx, append(words, args...)...)
-		cmd.SetErr(client.Process(ctx, sentOnce{cmd}))
-		return cmd
-	}
-	cmd := send("evalsha", s.digest)
-	if redis.HasErrorPrefix(cmd.Err(), "NOSCRIPT") { // so nothing has run
-		return send("eval", s.source)
-	}
-	return cmd
+// script is Lua that Redis runs atomically, on one key.
+type script struct {
+	source string
+	start  []any // the words of a request that come before its key
 }
 
-// await stops waiting for call when ctx ends. The driver ignores deadlines
-// unless it is told otherwise, and cancellation in any case. Its pool bounds
-// how many calls can be left behind, since the wait for a connection does end.
-func await(ctx context.Context, call func() error) error {
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	done := make(chan error, 1)
-	// The driver runs the application's hooks and dialer, which may panic.
-	go func() { done <- guard.Recover(call) }()
-	select {
-	case err := <-done:
-		return err
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+func newScript(source string) *script {
+	return &script{source, []any{"evalsha", redis.NewScript(source).Hash(), 1}}
 }
 
-// The first number of every script's reply is an index into verdicts.
+// request returns a request for the script, with room for so many arguments.
+func (s *script) request(key string, args int) request {
+	words := append(make([]any, 0, len(s.start)+1+args), s.start...)
+	return request{key: key, script: s, words: append(words, key)}
+}
+
+// A script replies with an index into verdicts, alone or before two numbers.
 var verdicts = []error{nil, core.ErrNotLive, core.ErrSpent, core.ErrFull}
 
-// call runs a script on one key and returns the two numbers that follow its
-// verdict. The arguments may be read after call has returned, so none may
-// share memory with the caller's.
-func (l *Ledger) call(ctx context.Context, s script, key string, args ...any) (first, second int64, err error) {
-	var reply []int64
-	if err := await(ctx, func() (err error) {
-		reply, err = s.run(ctx, l.client, []string{key}, args...).Int64Slice()
-		return err
-	}); err != nil {
+// assumed is added to a verdict that rests on a guess at the replication id.
+const assumed = 4
+
+// call runs a script and returns the two numbers that follow its verdict.
+func (l *Ledger) call(ctx context.Context, s *script, key string, args ...any) (first, second int64, err error) {
+	r := s.request(key, len(args))
+	r.words = append(r.words, args...)
+	return l.verdict(ctx, r)
+}
+
+func (l *Ledger) verdict(ctx context.Context, r request) (first, second int64, err error) {
+	answer, err := l.send(ctx, r)
+	if err != nil {
 		return 0, 0, fmt.Errorf("redis: %w", err)
 	}
-	if len(reply) != 3 || reply[0] < 0 || reply[0] >= int64(len(verdicts)) {
-		return 0, 0, fmt.Errorf("redis: unexpected reply %d", reply)
+	verdict, bare := answer.Val().(int64)
+	if !bare {
+		reply, err := answer.Int64Slice()
+		if err != nil || len(reply) != 3 {
+			return 0, 0, fmt.Errorf("redis: unexpected reply %v", answer.Val())
+		}
+		verdict, first, second = reply[0], reply[1], reply[2]
 	}
-	return reply[1], reply[2], verdicts[reply[0]]
+	if verdict >= assumed {
+		if err := answer.guess.check(); err != nil {
+			return 0, 0, err
+		}
+		verdict -= assumed
+	}
+	if verdict < 0 || verdict >= int64(len(verdicts)) {
+		return 0, 0, fmt.Errorf("redis: unexpected reply %v", answer.Val())
+	}
+	return first, second, verdicts[verdict]
 }

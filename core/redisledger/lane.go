@@ -1,0 +1,149 @@
+package redisledger
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+)
+
+const (
+	// A batch that two checks in a row find unanswered has stalled. The next one
+	// then leaves on another connection, since only that one may be dead.
+	stallCheck = 50 * time.Millisecond
+	maxBatches = 8 // under way to one node
+)
+
+var errRerouted = errors.New("the node was replaced before the call was sent")
+
+// lane carries calls to one node. While one batch is under way, the next gathers.
+// A goroutine runs only for as long as there are batches.
+//
+// The driver's AutoPipeline cannot do this job: it sends a call whose context has
+// ended, and has no way to close a batch with a witness (see [guess]).
+type lane struct {
+	node *redis.Client
+	// witnessKeys makes a proxy that hides several shards ask the same one each time.
+	witnessKeys []string
+	// trouble, unless nil, hears of a key whose batch has stalled or not got through.
+	trouble func(key string)
+
+	mu       sync.Mutex
+	queue    queue
+	current  *batch // the one that the queue waits for
+	batches  int    // under way, stalled or not
+	watching bool   // a check is due
+	lastID   string // the replication id that the latest witness read
+}
+
+// send returns when a has its answer or ctx ends.
+func (l *lane) send(ctx context.Context, a *attempt) error {
+	a.answered = make(chan struct{})
+	l.mu.Lock()
+	err := l.queue.push(a)
+	l.start()
+	l.mu.Unlock()
+	if err != nil {
+		return err
+	}
+	select {
+	case <-a.answered:
+		return a.Err()
+	case <-a.ended:
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.queue.remove(a)
+		return ctx.Err()
+	}
+}
+
+// start needs l.mu.
+func (l *lane) start() {
+	if b := l.next(); b != nil {
+		go l.run(b)
+	}
+}
+
+// next returns a batch if one may leave. It needs l.mu.
+func (l *lane) next() *batch {
+	if l.current != nil || l.batches == maxBatches {
+		return nil
+	}
+	if l.current = takeBatch(&l.queue); l.current == nil {
+		return nil
+	}
+	l.current.lastID = l.lastID
+	l.batches++
+	if !l.watching {
+		l.watching = true
+		time.AfterFunc(stallCheck, l.watch)
+	}
+	return l.current
+}
+
+func (l *lane) run(b *batch) {
+	defer func() {
+		if b != nil { // a hook has ended the goroutine
+			b.fail(errors.New("the driver ended its goroutine without an answer"))
+			go l.run(l.finish(b))
+		}
+	}()
+	for ; b != nil; b = l.finish(b) {
+		if err := b.exchange(l.node, l.witnessKeys); l.trouble != nil && isTrouble(err) {
+			l.trouble(b.attempts[0].key)
+		}
+	}
+}
+
+// finish hands out b's answers and returns the next batch, if there is one.
+func (l *lane) finish(b *batch) *batch {
+	for _, a := range b.attempts {
+		close(a.answered)
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if b.guess != nil {
+		l.lastID, _ = b.guess.witness.Text()
+	}
+	if l.batches--; l.current == b {
+		l.current = nil
+	}
+	return l.next()
+}
+
+// watch is one timer for many batches, which is cheaper than one for each.
+func (l *lane) watch() {
+	l.mu.Lock()
+	b := l.current
+	stalled := b != nil && b.checked
+	if l.watching = b != nil && !stalled; l.watching {
+		b.checked = true
+		time.AfterFunc(stallCheck, l.watch)
+	} else {
+		l.current = nil
+		l.start()
+	}
+	l.mu.Unlock()
+	if stalled && l.trouble != nil {
+		l.trouble(b.attempts[0].key)
+	}
+}
+
+// reroute sends the calls that are still waiting back to their callers.
+func (l *lane) reroute() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for a := l.queue.first(); a != nil; a = l.queue.first() {
+		l.queue.remove(a)
+		a.SetErr(errRerouted)
+		close(a.answered)
+	}
+}
+
+func (l *lane) idle() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.batches == 0 && !l.watching
+}
