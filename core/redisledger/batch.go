@@ -18,9 +18,7 @@ const (
 type batch struct {
 	attempts []*attempt
 	deadline time.Time // the last of its callers'; zero if one has none
-	lastID   string
-	guess    *guess // nil if each script reads the replication id itself
-	checked  bool   // by lane.watch
+	checked  bool      // by lane.watch
 }
 
 // takeBatch returns nil if nobody is waiting.
@@ -46,7 +44,7 @@ func takeBatch(q *queue) *batch {
 }
 
 // exchange gives every attempt its answer, and returns the driver's first error.
-func (b *batch) exchange(node *redis.Client, witnessKeys []string) error {
+func (b *batch) exchange(node *redis.Client, merge bool) error {
 	// No caller's context will do: its end would fail the others.
 	ctx := context.Background()
 	if node.Options().ContextTimeoutEnabled && !b.deadline.IsZero() {
@@ -54,54 +52,43 @@ func (b *batch) exchange(node *redis.Client, witnessKeys []string) error {
 		ctx, cancel = context.WithDeadline(ctx, b.deadline)
 		defer cancel()
 	}
+	commands := b.commands(merge)
 	err := shield(func() error {
-		if len(b.attempts) == 1 {
-			return node.Process(ctx, b.attempts[0])
+		if len(commands) == 1 {
+			return node.Process(ctx, commands[0])
 		}
 		pipeline := node.Pipeline()
-		if err := pipeline.BatchProcess(ctx, b.commands(ctx, witnessKeys)...); err != nil {
-			return err
+		for _, c := range commands {
+			if err := pipeline.Process(ctx, c); err != nil {
+				return err
+			}
 		}
 		_, err := pipeline.Exec(ctx)
 		return err
 	})
-	if err != nil {
-		b.fail(err)
+	for _, c := range commands {
+		c.deliver(err)
 	}
 	return err
 }
 
-func (b *batch) commands(ctx context.Context, witnessKeys []string) []redis.Cmder {
-	commands, guessable := make([]redis.Cmder, 0, len(b.attempts)+1), 0
-	for _, a := range b.attempts {
-		if commands = append(commands, a); a.guessable {
-			guessable++
+// commands puts merged spends first. The driver judges a connection by the first
+// reply, and theirs shows if the node has become a replica.
+func (b *batch) commands(merge bool) []*command {
+	if len(b.attempts) == 1 {
+		return []*command{newCommand(b.attempts)}
+	}
+	commands, spends := make([]*command, 1, 1+len(b.attempts)), make([]*attempt, 0, len(b.attempts))
+	for i, a := range b.attempts {
+		if merge && a.spend != nil && !a.alone {
+			spends = append(spends, a)
+		} else {
+			commands = append(commands, newCommand(b.attempts[i:i+1]))
 		}
 	}
-	if guessable < 2 {
-		return commands
+	if len(spends) == 0 {
+		return commands[1:]
 	}
-	b.guess = newGuess(ctx, b.lastID, witnessKeys)
-	id := any(b.lastID)
-	for _, a := range b.attempts {
-		if a.guessable {
-			a.guess, a.words[stampWord] = b.guess, id
-		}
-	}
-	return append(commands, b.guess.witness)
-}
-
-// fail gives err to the commands that have no answer of their own.
-func (b *batch) fail(err error) {
-	fail := func(cmd *redis.Cmd) {
-		if cmd.Val() == nil && cmd.Err() == nil {
-			cmd.SetErr(err)
-		}
-	}
-	for _, a := range b.attempts {
-		fail(a.Cmd)
-	}
-	if b.guess != nil {
-		fail(b.guess.witness)
-	}
+	commands[0] = newCommand(spends)
+	return commands
 }

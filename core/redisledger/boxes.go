@@ -55,19 +55,18 @@ func (l *Ledger) Boxes(ctx context.Context, _ time.Time, token core.TokenRef, na
 	if len(names) == 0 {
 		return boxes, nil
 	}
-	key := l.entryKey(token.Session)
-	words := append(make([]any, 0, 2+2*len(names)), "hmget", key)
+	asked := make([]any, 0, 2*len(names))
 	for _, name := range names {
 		if err := checkBoxName(name); err != nil {
 			return nil, err
 		}
-		words = append(words, "c"+token.Token+name, "h"+token.Token+name)
+		asked = append(asked, "c"+token.Token+name, "h"+token.Token+name)
 	}
-	answer, err := l.send(ctx, request{key: key, words: words})
+	reply, err := l.send(ctx, request{key: l.entryKey(token.Session), args: asked})
 	if err != nil {
 		return nil, fmt.Errorf("redis: %w", err)
 	}
-	fields, _ := answer.Val().([]any)
+	fields, _ := reply.([]any)
 	if len(fields) != 2*len(names) {
 		return nil, fmt.Errorf("redis: got %d fields for %d boxes", len(fields), len(names))
 	}

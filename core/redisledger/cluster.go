@@ -55,6 +55,15 @@ func (c *cluster) send(ctx context.Context, a *attempt) error {
 	return err
 }
 
+// follow leaves a request to the driver, which knows how to follow MOVED and ASK.
+func (c *cluster) follow(ctx context.Context, a *attempt) error {
+	return await(ctx, func() error {
+		cmd := newCommand([]*attempt{a})
+		cmd.deliver(c.client.Process(ctx, cmd))
+		return a.err
+	})
+}
+
 func (c *cluster) route(node *redis.Client) *route {
 	c.mu.RLock()
 	r := c.routes[node]

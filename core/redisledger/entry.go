@@ -23,17 +23,20 @@ const (
 var (
 	//go:embed entry.lua
 	entrySource string
-	entryScript = newScript(fmt.Sprintf("local MAX_FIELDS = %d\n%s%s", maxFields, stampSource, entrySource))
+	//go:embed operations.lua
+	operationsSource string
+	entryScript      = newEntryScript(operationsSource)
 )
+
+func newEntryScript(rest string) *script {
+	return newScript(fmt.Sprintf("local MAX_FIELDS = %d\n%s%s", maxFields, entrySource, rest))
+}
 
 func (l *Ledger) entryKey(session string) string { return l.prefix + "session:" + session }
 
 func (l *Ledger) onEntry(ctx context.Context, operation string, now time.Time, token core.TokenRef, args ...any) (first, second int64, err error) {
-	r := entryScript.request(l.entryKey(token.Session), 4+len(args))
-	r.words = append(append(r.words, operation, l.stamp, now.UnixMilli(), strings.Clone(token.Token)), args...)
-	r.guessable = l.stamp == readStamp && (operation == "spend" || operation == "highest")
-	r.logout = operation == "drop"
-	return l.verdict(ctx, r)
+	common := []any{l.stamped, operation, now.UnixMilli(), strings.Clone(token.Token)}
+	return l.verdict(ctx, request{script: entryScript, key: l.entryKey(token.Session), args: append(common, args...), logout: operation == "drop"})
 }
 
 // grow is onEntry for an operation that may add fields.
@@ -45,25 +48,15 @@ func (l *Ledger) grow(ctx context.Context, operation string, now time.Time, toke
 	return l.charge(ctx, now, payer, token.Session)
 }
 
-// A stream travels as bytes: Lua's numbers have only 53 bits.
-func streamName(stream uint64) []byte {
-	return binary.BigEndian.AppendUint64(make([]byte, 0, 12), stream)
-}
-
 // Admit implements [core.Ledger].
 func (l *Ledger) Admit(ctx context.Context, now time.Time, token core.TokenRef, ttl time.Duration) error {
 	return l.grow(ctx, "admit", now, token, now.Add(ttl).UnixMilli(), payer(ctx))
 }
 
-// Spend implements [core.Ledger].
-func (l *Ledger) Spend(ctx context.Context, now time.Time, token core.TokenRef, stream uint64, counter uint32) error {
-	chunk := binary.BigEndian.AppendUint32(streamName(stream), counter/chunkCounters)
-	return l.grow(ctx, "spend", now, token, chunk, counter%chunkCounters)
-}
-
 // Highest implements [core.Ledger].
 func (l *Ledger) Highest(ctx context.Context, now time.Time, token core.TokenRef, stream uint64) (uint32, error) {
-	index, offset, err := l.onEntry(ctx, "highest", now, token, streamName(stream))
+	// A stream travels as bytes: Lua's numbers have only 53 bits.
+	index, offset, err := l.onEntry(ctx, "highest", now, token, binary.BigEndian.AppendUint64(nil, stream))
 	return uint32(index*chunkCounters + offset), err
 }
 

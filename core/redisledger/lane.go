@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -22,12 +23,12 @@ var errRerouted = errors.New("the node was replaced before the call was sent")
 // A goroutine runs only for as long as there are batches.
 //
 // The driver's AutoPipeline cannot do this job: it sends a call whose context has
-// ended, and has no way to close a batch with a witness (see [guess]).
+// ended, keeps goroutines until it is closed, and cannot merge calls into one script.
 type lane struct {
 	node *redis.Client
-	// witnessKeys makes a proxy that hides several shards ask the same one each time.
-	witnessKeys []string
-	// trouble, unless nil, hears of a key whose batch has stalled or not got through.
+	// merges says that the node takes a script on keys of different slots.
+	merges atomic.Bool
+	// trouble, unless nil, hears of a key whose call has stalled or not got through.
 	trouble func(key string)
 
 	mu       sync.Mutex
@@ -35,7 +36,6 @@ type lane struct {
 	current  *batch // the one that the queue waits for
 	batches  int    // under way, stalled or not
 	watching bool   // a check is due
-	lastID   string // the replication id that the latest witness read
 }
 
 // send returns when a has its answer or ctx ends.
@@ -44,13 +44,17 @@ func (l *lane) send(ctx context.Context, a *attempt) error {
 	l.mu.Lock()
 	err := l.queue.push(a)
 	l.start()
+	jammed := l.current == nil && l.batches == maxBatches
 	l.mu.Unlock()
+	if jammed && l.trouble != nil {
+		l.trouble(a.key)
+	}
 	if err != nil {
 		return err
 	}
 	select {
 	case <-a.answered:
-		return a.Err()
+		return a.err
 	case <-a.ended:
 		l.mu.Lock()
 		defer l.mu.Unlock()
@@ -74,7 +78,6 @@ func (l *lane) next() *batch {
 	if l.current = takeBatch(&l.queue); l.current == nil {
 		return nil
 	}
-	l.current.lastID = l.lastID
 	l.batches++
 	if !l.watching {
 		l.watching = true
@@ -86,12 +89,14 @@ func (l *lane) next() *batch {
 func (l *lane) run(b *batch) {
 	defer func() {
 		if b != nil { // a hook has ended the goroutine
-			b.fail(errors.New("the driver ended its goroutine without an answer"))
+			for _, a := range b.attempts {
+				a.err = errHook
+			}
 			go l.run(l.finish(b))
 		}
 	}()
 	for ; b != nil; b = l.finish(b) {
-		if err := b.exchange(l.node, l.witnessKeys); l.trouble != nil && isTrouble(err) {
+		if err := b.exchange(l.node, l.merges.Load()); l.trouble != nil && isTrouble(err) {
 			l.trouble(b.attempts[0].key)
 		}
 	}
@@ -104,9 +109,6 @@ func (l *lane) finish(b *batch) *batch {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if b.guess != nil {
-		l.lastID, _ = b.guess.witness.Text()
-	}
 	if l.batches--; l.current == b {
 		l.current = nil
 	}
@@ -137,7 +139,7 @@ func (l *lane) reroute() {
 	defer l.mu.Unlock()
 	for a := l.queue.first(); a != nil; a = l.queue.first() {
 		l.queue.remove(a)
-		a.SetErr(errRerouted)
+		a.err = errRerouted
 		close(a.answered)
 	}
 }

@@ -60,7 +60,7 @@ type Config struct {
 // Ledger is safe for concurrent use.
 type Ledger struct {
 	prefix  string
-	stamp   string   // readStamp or noStamp
+	stamped bool
 	single  *lane    // nil on a Cluster
 	cluster *cluster // nil otherwise
 }
@@ -73,10 +73,7 @@ var _ core.Ledger = (*Ledger)(nil)
 // NewUniversalClient, and closing it is left to the caller. Whatever its
 // options, a call ends with its context and is never sent twice.
 func New(ctx context.Context, client redis.UniversalClient, config Config) (*Ledger, error) {
-	l := &Ledger{prefix: cmp.Or(config.KeyPrefix, "otjwt:"), stamp: readStamp}
-	if config.AllowReplayAfterRestore {
-		l.stamp = noStamp
-	}
+	l := &Ledger{prefix: cmp.Or(config.KeyPrefix, "otjwt:"), stamped: !config.AllowReplayAfterRestore}
 	if err := l.connect(ctx, client); err != nil {
 		return nil, fmt.Errorf("redisledger: %w", err)
 	}
@@ -89,12 +86,17 @@ func New(ctx context.Context, client redis.UniversalClient, config Config) (*Led
 // connect checks every primary, since each has its own access rules.
 func (l *Ledger) connect(ctx context.Context, client redis.UniversalClient) error {
 	check := func(ctx context.Context, node *redis.Client) error {
-		return node.Eval(ctx, entryScript.source, nil, "check", l.stamp).Err()
+		// This also leaves the node with both scripts.
+		if err := node.Eval(ctx, entryScript.source, nil, l.stamped, "check").Err(); err != nil {
+			return err
+		}
+		return node.Eval(ctx, spendScript.source, nil, l.stamped).Err()
 	}
 	switch client := client.(type) {
 	case *redis.Client:
 		if client != nil {
-			l.single = &lane{node: client, witnessKeys: []string{l.prefix + "witness"}}
+			l.single = &lane{node: client}
+			l.single.merges.Store(true)
 			return await(ctx, func() error { return check(ctx, client) })
 		}
 	case *redis.ClusterClient:

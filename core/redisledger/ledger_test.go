@@ -28,6 +28,13 @@ func TestContract(t *testing.T) {
 	})
 }
 
+func TestContractOverTLS(t *testing.T) {
+	server, addr, config := testenv.StartRedisTLS(t)
+	d := single(server)
+	d.options.Addrs, d.options.TLSConfig = []string{addr}, config
+	storetest.Ledger(t, func(t *testing.T) core.Ledger { return d.ledger(t, redisledger.Config{KeyPrefix: newID()}) })
+}
+
 // Redis expires by its own clock, which the contract suite cannot move.
 func TestKeysLastAsLongAsTheirContents(t *testing.T) {
 	d := single(testenv.StartRedis(t))
@@ -79,6 +86,9 @@ func TestLeastPrivileges(t *testing.T) {
 	}
 	l := d.ledger(t, redisledger.Config{})
 	token := admit(t, l, "session")
+	want(t, l.PutBoxes(t.Context(), now, token, map[string][]byte{"origin": {1}}), nil)
+	_, err := l.Boxes(t.Context(), now, token, []string{"origin"})
+	want(t, err, nil)
 	wantRefusal(t, d.client(t), redisledger.Config{KeyPrefix: "other:"}, `"other:"`)
 
 	for _, command := range needed {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -15,58 +14,53 @@ import (
 
 const (
 	maxRequestBytes = 64 << 10
-	maxAttempts     = 4 // all but the last of which Redis has not run
+	maxAttempts     = 5
 )
 
-// request is one command on one key. Its words may be read after the caller has
-// returned, so none may share memory with the caller's.
+// request is one call on one key. It may be read after the caller has returned, so
+// no part of it may share memory with the caller's.
 type request struct {
-	key       string
-	words     []any
-	script    *script // nil for a plain command
-	guessable bool    // its stamp may be replaced by a guess
-	logout    bool
+	script *script // nil for HMGET
+	key    string
+	args   []any
+	spend  []byte // a record for spend.lua, which follows args
+
+	logout     bool
+	withSource bool // the node lacked the script
+	alone      bool // not to be merged with other spends
 }
 
 // size is about how many bytes the request takes.
-func (r *request) size() (n int) {
-	for _, word := range r.words {
-		n += 16
-		switch word := word.(type) {
+func (r *request) size() int {
+	const overhead, perArg = 96, 16
+	n := overhead + len(r.key) + len(r.spend) + perArg*len(r.args)
+	for _, arg := range r.args {
+		switch arg := arg.(type) {
 		case string:
-			n += len(word)
+			n += len(arg)
 		case []byte:
-			n += len(word)
+			n += len(arg)
 		}
+	}
+	if r.withSource {
+		n += len(r.script.source)
 	}
 	return n
 }
 
 // attempt is a request on its way to Redis, and then its answer.
 type attempt struct {
-	*redis.Cmd
 	request
 	ended    <-chan struct{} // with the caller's context
 	deadline time.Time
-	answered chan struct{}
-	guess    *guess
+	bytes    int
 
-	bytes int
 	place *list.Element // in the queue; nil once it has left
 	extra bool          // it joined a crowded queue
-}
 
-// NoRetry turns off the driver's retries. After a lost reply, a second Spend
-// would find the mark of the first and call an honest request a replay.
-func (*attempt) NoRetry() bool { return true }
-
-// Args is what the driver writes, perhaps after a long wait for a connection. If
-// the caller has given up by then, a harmless read keeps its place in the batch.
-func (a *attempt) Args() []any {
-	if a.abandoned() {
-		return []any{"pttl", a.key}
-	}
-	return a.words
+	answered chan struct{}
+	reply    any
+	err      error
 }
 
 func (a *attempt) abandoned() bool {
@@ -78,41 +72,38 @@ func (a *attempt) abandoned() bool {
 	}
 }
 
-// send repeats a request only if it is certain that Redis has not run it.
-func (l *Ledger) send(ctx context.Context, r request) (*attempt, error) {
-	var err error
+// send repeats a request only if it is certain that Redis has not carried it out.
+func (l *Ledger) send(ctx context.Context, r request) (reply any, err error) {
 	redirected := false
 	for range maxAttempts {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		a := &attempt{Cmd: redis.NewCmd(context.Background(), r.words...), request: r, ended: ctx.Done(), bytes: r.size()}
+		a := &attempt{request: r, ended: ctx.Done(), bytes: r.size()}
 		a.deadline, _ = ctx.Deadline()
 		switch {
 		case a.bytes > maxRequestBytes:
 			return nil, fmt.Errorf("the call has %d bytes, and may have %d: shorten its ids or KeyPrefix", a.bytes, maxRequestBytes)
 		case redirected:
-			err = await(ctx, func() error { return l.cluster.client.Process(ctx, a) })
+			err = l.cluster.follow(ctx, a)
 		case l.cluster != nil:
 			err = l.cluster.send(ctx, a)
 		default:
 			err = l.single.send(ctx, a)
 		}
 		switch {
-		case a.abandoned(): // the answer may be to the stand-in from Args
+		case a.abandoned(): // so it may have been left out of its command
 			return nil, ctx.Err()
 		case err == nil:
-			return a, nil
-		}
-		r.words = slices.Clone(r.words)
-		if r.guessable {
-			r.words[stampWord] = readStamp
-		}
-		switch {
+			return a.reply, nil
 		case r.script != nil && redis.HasErrorPrefix(err, "NOSCRIPT"):
-			r.words[0], r.words[1] = "eval", r.script.source
+			r.withSource = true
 		case l.cluster != nil && isRedirect(err):
 			redirected = true
+		case l.single != nil && redis.HasErrorPrefix(err, "CROSSSLOT"): // it is a Cluster in disguise
+			l.single.merges.Store(false)
+		case errors.Is(err, errAskAlone):
+			r.alone = true
 		case !errors.Is(err, errRerouted):
 			return nil, err
 		}

@@ -2,7 +2,6 @@ package redisledger_test
 
 import (
 	"net"
-	"slices"
 	"testing"
 
 	"github.com/otjwt/otjwt/core"
@@ -98,6 +97,25 @@ func TestRestartFromAnAppendOnlyFileThatLacksItsEnd(t *testing.T) {
 	h.wantCopyIgnored(t, server)
 }
 
+// The package comment names these two causes of a renewal.
+func TestFirstReplicaAndExpiredBacklogChangeTheID(t *testing.T) {
+	server := testenv.StartRedis(t, "--repl-backlog-ttl", "1")
+	l := single(server).ledger(t, redisledger.Config{})
+	token := admit(t, l, "session")
+	first := server.StartReplica()
+	want(t, verdict(t, l, token, 0), core.ErrNotLive)
+
+	token = admit(t, l, "session")
+	second := server.StartReplica()
+	want(t, verdict(t, l, token, 0), nil)
+
+	first.Kill()
+	second.Kill()
+	testenv.Eventually(t, "the backlog has expired", func() bool { return server.Info("repl_backlog_active") == "0" })
+	want(t, verdict(t, l, token, 1), core.ErrNotLive)
+	want(t, verdict(t, l, admit(t, l, "session"), 0), nil)
+}
+
 func TestFailoverToAReplicaThatLags(t *testing.T) {
 	s := testenv.StartSentinel(t)
 	h := diverge(t, watched(s).ledger(t, redisledger.Config{}), func() {
@@ -153,7 +171,7 @@ func TestSlotMovesAwayAndBack(t *testing.T) {
 	want(t, verdict(t, l, kept, 0), nil)
 
 	slot := cluster.Nodes[0].Do("CLUSTER", "KEYSLOT", "{slot}")
-	i := slices.IndexFunc(cluster.Nodes, func(n *testenv.Redis) bool { return n.Do("CLUSTER", "COUNTKEYSINSLOT", slot) != "0" })
+	i := cluster.Owner("{slot}")
 	home, away := cluster.Nodes[i], cluster.Nodes[(i+1)%len(cluster.Nodes)]
 	move := func(from, to *testenv.Redis, midway func()) {
 		owner := to.Do("CLUSTER", "MYID")

@@ -9,56 +9,31 @@ import (
 	"github.com/otjwt/otjwt/core"
 )
 
-// script is Lua that Redis runs atomically, on one key.
-type script struct {
-	source string
-	start  []any // the words of a request that come before its key
-}
+// script is Lua that Redis runs atomically.
+type script struct{ source, digest string }
 
-func newScript(source string) *script {
-	return &script{source, []any{"evalsha", redis.NewScript(source).Hash(), 1}}
-}
+func newScript(source string) *script { return &script{source, redis.NewScript(source).Hash()} }
 
-// request returns a request for the script, with room for so many arguments.
-func (s *script) request(key string, args int) request {
-	words := append(make([]any, 0, len(s.start)+1+args), s.start...)
-	return request{key: key, script: s, words: append(words, key)}
-}
-
-// A script replies with an index into verdicts, alone or before two numbers.
+// The first number of a script's reply is an index into verdicts.
 var verdicts = []error{nil, core.ErrNotLive, core.ErrSpent, core.ErrFull}
 
-// assumed is added to a verdict that rests on a guess at the replication id.
-const assumed = 4
-
-// call runs a script and returns the two numbers that follow its verdict.
+// call runs a script on one key and returns the two numbers that follow its verdict.
 func (l *Ledger) call(ctx context.Context, s *script, key string, args ...any) (first, second int64, err error) {
-	r := s.request(key, len(args))
-	r.words = append(r.words, args...)
-	return l.verdict(ctx, r)
+	return l.verdict(ctx, request{script: s, key: key, args: args})
 }
 
 func (l *Ledger) verdict(ctx context.Context, r request) (first, second int64, err error) {
-	answer, err := l.send(ctx, r)
+	reply, err := l.send(ctx, r)
 	if err != nil {
 		return 0, 0, fmt.Errorf("redis: %w", err)
 	}
-	verdict, bare := answer.Val().(int64)
-	if !bare {
-		reply, err := answer.Int64Slice()
-		if err != nil || len(reply) != 3 {
-			return 0, 0, fmt.Errorf("redis: unexpected reply %v", answer.Val())
+	if numbers, _ := reply.([]any); len(numbers) == 3 {
+		verdict, ok := numbers[0].(int64)
+		first, _ = numbers[1].(int64)
+		second, _ = numbers[2].(int64)
+		if ok && verdict >= 0 && verdict < int64(len(verdicts)) {
+			return first, second, verdicts[verdict]
 		}
-		verdict, first, second = reply[0], reply[1], reply[2]
 	}
-	if verdict >= assumed {
-		if err := answer.guess.check(); err != nil {
-			return 0, 0, err
-		}
-		verdict -= assumed
-	}
-	if verdict < 0 || verdict >= int64(len(verdicts)) {
-		return 0, 0, fmt.Errorf("redis: unexpected reply %v", answer.Val())
-	}
-	return first, second, verdicts[verdict]
+	return 0, 0, fmt.Errorf("redis: unexpected reply %v", reply)
 }

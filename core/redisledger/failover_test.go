@@ -1,0 +1,99 @@
+package redisledger_test
+
+import (
+	"context"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/core/redisledger"
+	"github.com/otjwt/otjwt/internal/test/testenv"
+)
+
+// fixedMap returns a client that never learns of a failover, like one whose reload
+// is stuck on the hung node.
+func fixedMap(t *testing.T, d deployment) *redis.ClusterClient {
+	slots, err := d.client(t).ClusterSlots(t.Context()).Result()
+	want(t, err, nil)
+	return redis.NewClusterClient(&redis.ClusterOptions{
+		ClusterSlots: func(context.Context) ([]redis.ClusterSlot, error) { return slots, nil }, ReadTimeout: -1,
+	})
+}
+
+func TestClusterFailover(t *testing.T) {
+	for name, fail := range map[string]func(*testenv.Process){"killed": (*testenv.Process).Kill, "hung": (*testenv.Process).Pause} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			cluster := testenv.StartClusterWithReplicas(t)
+			d := clustered(cluster)
+			// None of these reloads its map by itself while the test runs.
+			clients := map[string]*redis.ClusterClient{
+				"default timeouts": redis.NewClusterClient(&redis.ClusterOptions{Addrs: cluster.Addrs, ClusterStateReloadInterval: time.Hour}),
+				"context timeouts": redis.NewClusterClient(&redis.ClusterOptions{Addrs: cluster.Addrs, ClusterStateReloadInterval: time.Hour, ContextTimeoutEnabled: true}),
+				"fixed map":        fixedMap(t, d),
+			}
+			ledgers := map[string]core.Ledger{}
+			for name, client := range clients {
+				t.Cleanup(func() { _ = client.Close() })
+				l, err := redisledger.New(t.Context(), client, redisledger.Config{})
+				want(t, err, nil)
+				ledgers[name] = l
+			}
+			l := ledgers["default timeouts"]
+			admit(t, l, "{slot}")
+			i := cluster.Owner("{slot}")
+			h := diverge(t, l, func() {
+				cluster.Replicas[i].CatchUp(cluster.Nodes[i])
+				cluster.Replicas[i].Lag(cluster.Nodes[i])
+			})
+
+			fail(cluster.Nodes[i].Process)
+			back := make(map[string]*time.Time)
+			var callers sync.WaitGroup
+			patience, stop := context.WithTimeout(t.Context(), 50*time.Second)
+			defer callers.Wait()
+			defer stop()
+			for name, l := range ledgers {
+				at := new(time.Time)
+				back[name] = at
+				callers.Go(func() { *at = firstAnswer(patience, l, h.spent) })
+			}
+			cluster.AwaitPromotion(i)
+			promoted := time.Now()
+			callers.Wait()
+			for name, at := range back {
+				if at.IsZero() {
+					t.Fatalf("%s: no answer since the promotion", name)
+				}
+				t.Logf("%s: back %v after the promotion", name, at.Sub(promoted).Round(time.Millisecond))
+			}
+			h.wantCopyIgnored(t, cluster.Nodes[i])
+
+			for _, node := range cluster.Nodes {
+				testenv.Eventually(t, "the node has heard of the failover", func() bool {
+					return strings.Count(node.Do("CLUSTER", "NODES"), "master") == 4 && strings.Contains(node.Do("CLUSTER", "INFO"), "cluster_state:ok")
+				})
+			}
+			began := time.Now()
+			started := d.ledger(t, redisledger.Config{}) // the failed node is among its addresses
+			t.Logf("New took %v", time.Since(began).Round(time.Millisecond))
+			want(t, verdict(t, started, admit(t, started, "{slot}"), 0), nil)
+		})
+	}
+}
+
+// firstAnswer calls like one client of core's, and returns when it has got a verdict.
+func firstAnswer(ctx context.Context, l core.Ledger, token core.TokenRef) time.Time {
+	for ; ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
+		ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
+		_, err := l.Highest(ctx, now, token, 1)
+		if cancel(); !unavailable(err) {
+			return time.Now()
+		}
+	}
+	return time.Time{}
+}
