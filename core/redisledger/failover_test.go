@@ -78,10 +78,14 @@ func TestClusterFailover(t *testing.T) {
 					return strings.Count(node.Do("CLUSTER", "NODES"), "master") == 4 && strings.Contains(node.Do("CLUSTER", "INFO"), "cluster_state:ok")
 				})
 			}
-			began := time.Now()
-			started := d.ledger(t, redisledger.Config{}) // the failed node is among its addresses
-			t.Logf("New took %v", time.Since(began).Round(time.Millisecond))
-			want(t, verdict(t, started, admit(t, started, "{slot}"), 0), nil)
+			// The driver tries its addresses in random order, and one of these has failed.
+			d.options.Addrs = []string{cluster.Replicas[i].Addr, cluster.Nodes[i].Addr}
+			for range 3 {
+				began := time.Now()
+				started := d.ledger(t, redisledger.Config{})
+				t.Logf("New took %v", time.Since(began).Round(time.Millisecond))
+				want(t, verdict(t, started, admit(t, started, "{slot}"), 0), nil)
+			}
 		})
 	}
 }
