@@ -23,12 +23,12 @@ type batch struct {
 
 // takeBatch returns nil if nobody is waiting.
 func takeBatch(q *queue) *batch {
-	if q.first() == nil {
+	if q.first == nil {
 		return nil
 	}
-	b := &batch{attempts: make([]*attempt, 0, min(q.waiting.Len(), maxBatchCalls))}
+	b := &batch{attempts: make([]*attempt, 0, min(q.calls, maxBatchCalls))}
 	bytes := 0
-	for a := q.first(); a != nil && len(b.attempts) < maxBatchCalls && bytes+a.bytes <= maxBatchBytes; a = q.first() {
+	for a := q.first; a != nil && len(b.attempts) < maxBatchCalls && bytes+a.bytes <= maxBatchBytes; a = q.first {
 		if q.remove(a); a.abandoned() {
 			continue
 		}

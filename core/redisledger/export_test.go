@@ -15,7 +15,7 @@ func (l *Ledger) Queued() (n int) {
 	count := func(l *lane) {
 		l.mu.Lock()
 		defer l.mu.Unlock()
-		n += l.queue.waiting.Len()
+		n += l.queue.calls
 	}
 	if l.single != nil {
 		count(l.single)

@@ -20,7 +20,7 @@ const (
 var errRerouted = errors.New("the node was replaced before the call was sent")
 
 // lane carries calls to one node. While one batch is under way, the next gathers.
-// A goroutine runs only for as long as there are batches.
+// Its goroutines end within two checks of the last batch.
 //
 // The driver's AutoPipeline cannot do this job: it sends a call whose context has
 // ended, keeps goroutines until it is closed, and cannot merge calls into one script.
@@ -36,6 +36,9 @@ type lane struct {
 	current  *batch // the one that the queue waits for
 	batches  int    // under way, stalled or not
 	watching bool   // a check is due
+	// spare, unless nil, reaches a goroutine that has no batch. A new one would
+	// first have to grow its stack, which costs as much as the call.
+	spare chan *batch
 }
 
 // send returns when a has its answer or ctx ends.
@@ -55,17 +58,23 @@ func (l *lane) send(ctx context.Context, a *attempt) error {
 	select {
 	case <-a.answered:
 		return a.err
-	case <-a.ended:
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		l.queue.remove(a)
-		return ctx.Err()
+	case <-a.cancelled:
+	case <-a.timedOut:
 	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.queue.remove(a)
+	return ctx.Err()
 }
 
 // start needs l.mu.
 func (l *lane) start() {
-	if b := l.next(); b != nil {
+	switch b := l.next(); {
+	case b == nil:
+	case l.spare != nil:
+		l.spare <- b
+		l.spare = nil
+	default:
 		go l.run(b)
 	}
 }
@@ -92,27 +101,33 @@ func (l *lane) run(b *batch) {
 			for _, a := range b.attempts {
 				a.err = errHook
 			}
-			go l.run(l.finish(b))
+			go func() { l.run(l.finish(b, make(chan *batch, 1))) }()
 		}
 	}()
-	for ; b != nil; b = l.finish(b) {
+	for inbox := make(chan *batch, 1); b != nil; b = l.finish(b, inbox) {
 		if err := b.exchange(l.node, l.merges.Load()); l.trouble != nil && isTrouble(err) {
 			l.trouble(b.attempts[0].key)
 		}
 	}
 }
 
-// finish hands out b's answers and returns the next batch, if there is one.
-func (l *lane) finish(b *batch) *batch {
+// finish hands out b's answers and returns the next batch, or nil if the lane stays idle.
+func (l *lane) finish(b *batch, inbox chan *batch) *batch {
 	for _, a := range b.attempts {
 		close(a.answered)
 	}
 	l.mu.Lock()
-	defer l.mu.Unlock()
 	if l.batches--; l.current == b {
 		l.current = nil
 	}
-	return l.next()
+	next := l.next()
+	if next != nil || l.spare != nil || !l.watching {
+		l.mu.Unlock()
+		return next
+	}
+	l.spare = inbox
+	l.mu.Unlock()
+	return <-inbox
 }
 
 // watch is one timer for many batches, which is cheaper than one for each.
@@ -127,6 +142,10 @@ func (l *lane) watch() {
 		l.current = nil
 		l.start()
 	}
+	if l.spare != nil && !l.watching {
+		l.spare <- nil
+		l.spare = nil
+	}
 	l.mu.Unlock()
 	if stalled && l.trouble != nil {
 		l.trouble(b.attempts[0].key)
@@ -137,7 +156,7 @@ func (l *lane) watch() {
 func (l *lane) reroute() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for a := l.queue.first(); a != nil; a = l.queue.first() {
+	for a := l.queue.first; a != nil; a = l.queue.first {
 		l.queue.remove(a)
 		a.err = errRerouted
 		close(a.answered)

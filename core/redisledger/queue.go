@@ -1,9 +1,6 @@
 package redisledger
 
-import (
-	"container/list"
-	"errors"
-)
+import "errors"
 
 // Bounds on what waits for one node. The first quarter of a queue is open to all.
 // Of the rest each key gets only a few places, so a flood on some sessions leaves
@@ -24,13 +21,13 @@ type owner struct {
 
 // queue is first in, first out. It is not safe for concurrent use.
 type queue struct {
-	waiting list.List // of *attempt
-	bytes   int
-	extras  map[owner]int
+	first, last  *attempt
+	calls, bytes int
+	extras       map[owner]int
 }
 
 func (q *queue) push(a *attempt) error {
-	calls, bytes := q.waiting.Len()+1, q.bytes+a.bytes
+	calls, bytes := q.calls+1, q.bytes+a.bytes
 	if a.extra = calls > maxQueued/4 || bytes > maxQueueBytes/4; a.extra {
 		o := owner{a.key, a.logout}
 		if calls > maxQueued || bytes > maxQueueBytes || q.extras[o] >= extraPerKey {
@@ -41,25 +38,32 @@ func (q *queue) push(a *attempt) error {
 		}
 		q.extras[o]++
 	}
-	a.place, q.bytes = q.waiting.PushBack(a), bytes
-	return nil
-}
-
-// first returns nil if the queue is empty.
-func (q *queue) first() (a *attempt) {
-	if place := q.waiting.Front(); place != nil {
-		a, _ = place.Value.(*attempt)
+	if a.previous = q.last; q.last == nil {
+		q.first = a
+	} else {
+		q.last.next = a
 	}
-	return a
+	a.queued, q.last, q.calls, q.bytes = true, a, calls, bytes
+	return nil
 }
 
 // remove does nothing if a has already left.
 func (q *queue) remove(a *attempt) {
-	if a.place == nil {
+	if !a.queued {
 		return
 	}
-	q.waiting.Remove(a.place)
-	a.place, q.bytes = nil, q.bytes-a.bytes
+	if a.previous == nil {
+		q.first = a.next
+	} else {
+		a.previous.next = a.next
+	}
+	if a.next == nil {
+		q.last = a.previous
+	} else {
+		a.next.previous = a.previous
+	}
+	a.queued, a.previous, a.next = false, nil, nil
+	q.calls, q.bytes = q.calls-1, q.bytes-a.bytes
 	if o := (owner{a.key, a.logout}); a.extra {
 		if q.extras[o]--; q.extras[o] == 0 {
 			delete(q.extras, o)

@@ -1,7 +1,6 @@
 package redisledger
 
 import (
-	"container/list"
 	"context"
 	"errors"
 	"fmt"
@@ -51,12 +50,13 @@ func (r *request) size() int {
 // attempt is a request on its way to Redis, and then its answer.
 type attempt struct {
 	request
-	ended    <-chan struct{} // with the caller's context
-	deadline time.Time
-	bytes    int
+	cancelled, timedOut <-chan struct{} // see guard.Ends
+	deadline            time.Time
+	bytes               int
 
-	place *list.Element // in the queue; nil once it has left
-	extra bool          // it joined a crowded queue
+	previous, next *attempt // in the queue
+	queued         bool
+	extra          bool // it joined a crowded queue
 
 	answered chan struct{}
 	reply    any
@@ -64,8 +64,12 @@ type attempt struct {
 }
 
 func (a *attempt) abandoned() bool {
+	return closed(a.cancelled) || closed(a.timedOut)
+}
+
+func closed(c <-chan struct{}) bool {
 	select {
-	case <-a.ended:
+	case <-c:
 		return true
 	default:
 		return false
@@ -79,7 +83,8 @@ func (l *Ledger) send(ctx context.Context, r request) (reply any, err error) {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		a := &attempt{request: r, ended: ctx.Done(), bytes: r.size()}
+		a := &attempt{request: r, bytes: r.size()}
+		a.cancelled, a.timedOut = guard.Ends(ctx)
 		a.deadline, _ = ctx.Deadline()
 		switch {
 		case a.bytes > maxRequestBytes:

@@ -26,7 +26,7 @@ type Gate struct {
 	party   string
 	timeout time.Duration
 	grace   time.Duration // if not 0, the longest wait after the caller's context ends
-	inline  bool          // calls run on the caller's goroutine
+	inline  *alarms       // nil unless calls run on the caller's goroutine
 	slots   *slots        // nil if their number has no bound
 }
 
@@ -38,7 +38,7 @@ func New(party string, timeout time.Duration) *Gate {
 // NewInline returns a gate for a party that is known to return when its context
 // ends. It starts no goroutine.
 func NewInline(party string, timeout time.Duration) *Gate {
-	return &Gate{party: party, timeout: timeout, inline: true}
+	return &Gate{party: party, timeout: timeout, inline: new(alarms)}
 }
 
 // NewSerial returns a gate for a long chore. It runs one call at a time, and
@@ -66,20 +66,28 @@ type answer[T any] struct {
 // call may outlive Call, so it must write nothing that the caller reads. When ctx
 // ends, call is told but still waited for: its caller may have to finish a job.
 func Call[T any](ctx context.Context, g *Gate, owner string, call func(context.Context) (T, error)) (T, error) {
-	deadline := time.Now().Add(g.timeout)
-	ctx, cancel := context.WithDeadline(ctx, deadline)
-	defer cancel()
+	var deadline time.Time
+	if g.inline != nil {
+		timed := &alarmContext{Context: ctx, alarm: g.inline.after(g.timeout)}
+		defer timed.release()
+		ctx, deadline = timed, timed.alarm.at
+	} else {
+		var cancel context.CancelFunc
+		deadline = time.Now().Add(g.timeout)
+		ctx, cancel = context.WithDeadline(ctx, deadline)
+		defer cancel()
+	}
 	var a answer[T]
 	switch release, err := g.slots.take(ctx, owner); {
 	case err != nil:
 		a.err = err
-	case g.inline:
+	case g.inline != nil:
 		defer release()
 		a.fill(ctx, call)
 	default:
 		a = detached(ctx, g, deadline, release, call)
 	}
-	if !time.Now().Before(deadline) {
+	if time.Until(deadline) <= 0 {
 		a = answer[T]{err: g.late(a.err)}
 	}
 	if a.err != nil {
