@@ -46,7 +46,11 @@ func (l *Ledger) PutBoxes(ctx context.Context, now time.Time, token core.TokenRe
 		n := copy(head[1:], box)
 		args = append(args, []byte(name), head, string(box[n:]))
 	}
-	return l.grow(ctx, "boxes", now, token, args...)
+	due, steps, err := l.onEntry(ctx, "boxes", now, token, args...)
+	if err != nil {
+		return err
+	}
+	return l.chargeBoxes(ctx, now, due, steps, token)
 }
 
 // Boxes implements [core.BoxLedger].

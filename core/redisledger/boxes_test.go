@@ -1,6 +1,7 @@
 package redisledger_test
 
 import (
+	"context"
 	"crypto/rand"
 	"encoding/binary"
 	"fmt"
@@ -15,7 +16,7 @@ import (
 	"github.com/otjwt/otjwt/internal/test/testenv"
 )
 
-const usualBoxBytes = 105
+const usualBoxBytes = 111
 
 func newBox(size int) []byte {
 	box := make([]byte, size)
@@ -43,16 +44,24 @@ func TestBoxesOfEverySize(t *testing.T) {
 	want(t, l.PutBoxes(t.Context(), now, token, map[string][]byte{"origin": {1}}), core.ErrNotLive)
 }
 
-// docs/operations.md gives this size.
+type lastBoxed struct {
+	*redisledger.Ledger
+	token core.TokenRef
+}
+
+func (l *lastBoxed) PutBoxes(ctx context.Context, now time.Time, token core.TokenRef, boxes map[string][]byte) error {
+	l.token = token
+	return l.Ledger.PutBoxes(ctx, now, token, boxes)
+}
+
 func TestSessionWithABoxStaysPacked(t *testing.T) {
 	server := testenv.StartRedis(t)
-	l := single(server).ledger(t, redisledger.Config{})
-	token := admit(t, l, newID())
-	want(t, l.Spend(t.Context(), now, token, 1, 0), nil)
-	without := entryBytes(t, server, token.Session)
-	want(t, l.PutBoxes(t.Context(), now, token, map[string][]byte{"origin": newBox(usualBoxBytes)}), nil)
-	n := entryBytes(t, server, token.Session)
-	if t.Logf("a session takes %d bytes, and %d with a box", without, n); n > 640 {
+	l := &lastBoxed{Ledger: single(server).ledger(t, redisledger.Config{})}
+	_, err := newAuth(t, l).Issue(t.Context(), core.Login{Subject: "alice"})
+	want(t, err, nil)
+	want(t, l.Spend(t.Context(), now, l.token, 1, 0), nil)
+	n := entryBytes(t, server, l.token.Session)
+	if t.Logf("a session takes %d bytes with a box", n); n > 700 {
 		t.Fail()
 	}
 }

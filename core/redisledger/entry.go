@@ -39,18 +39,13 @@ func (l *Ledger) onEntry(ctx context.Context, operation string, now time.Time, t
 	return l.verdict(ctx, request{script: entryScript, key: l.entryKey(token.Session), args: append(common, args...), logout: operation == "drop"})
 }
 
-// grow is onEntry for an operation that may add fields.
-func (l *Ledger) grow(ctx context.Context, operation string, now time.Time, token core.TokenRef, args ...any) error {
-	payer, _, err := l.onEntry(ctx, operation, now, token, args...)
-	if err != nil || payer == 0 {
-		return err
-	}
-	return l.charge(ctx, now, payer, token.Session)
-}
-
 // Admit implements [core.Ledger].
 func (l *Ledger) Admit(ctx context.Context, now time.Time, token core.TokenRef, ttl time.Duration) error {
-	return l.grow(ctx, "admit", now, token, now.Add(ttl).UnixMilli(), payer(ctx))
+	due, _, err := l.onEntry(ctx, "admit", now, token, now.Add(ttl).UnixMilli(), payer(ctx))
+	if err != nil {
+		return err
+	}
+	return l.charge(ctx, now, due, token.Session)
 }
 
 // Highest implements [core.Ledger].

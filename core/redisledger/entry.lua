@@ -2,8 +2,8 @@
 --
 --   stamp                    the replication id under which it was written
 --   first, last              the ends of the queue of tokens, oldest first
---   payer, made              the subject, as a number, and how many fields were
---                            ever made; both may be missing
+--   payer, made, boxed       the subject, as a number, and how many fields were ever
+--                            made, for counters and for boxes; all may be missing
 --   q<place>                 the token at a place in the queue
 --   t<token>                 expiry, strikes, place, and its newest chunk's name
 --   c<token><stream><index>  a chunk: a bit for each counter of a run, and the
@@ -88,11 +88,14 @@ local function trim()
   end
 end
 
--- Ends an operation that has made fields. It returns the payer each time that
--- they add up to a step, and else 0.
-local function grown(fields)
-  local payer = redis.call('HGET', key, 'payer')
-  local due = payer and redis.call('HINCRBY', key, 'made', fields) % STEP_FIELDS < fields
+-- Ends an operation that has made fields. If they complete steps of the tally, it
+-- returns the payer and how many steps, and else zeros.
+local function grown(tally, fields)
+  local payer, steps = redis.call('HGET', key, 'payer'), 0
+  if payer then
+    local made = redis.call('HINCRBY', key, tally, fields)
+    steps = math.floor(made / STEP_FIELDS) - math.floor((made - fields) / STEP_FIELDS)
+  end
   trim()
-  return due and tonumber(payer) or 0
+  return steps > 0 and tonumber(payer) or 0, steps
 end

@@ -37,7 +37,7 @@ if operation == 'admit' then
   if ARGV[6] ~= '0' then
     redis.call('HSET', key, 'payer', ARGV[6])
   end
-  return { OK, grown(2), 0 }
+  return { OK, grown('made', 2) }
 end
 
 if not live then
@@ -55,7 +55,16 @@ if operation == 'boxes' then
       fields = fields + redis.call('HSET', key, 'c' .. id .. name, head, 'h' .. id .. name, ARGV[i + 2], 't' .. id, encode(token))
     end
   end
-  return { OK, grown(fields), 0 }
+  return { OK, grown('boxed', fields) }
+elseif operation == 'shed' then
+  for place = tonumber(redis.call('HGET', key, 'first')), token.place - 1 do
+    local older = redis.call('HGET', key, 'q' .. place)
+    if older then
+      remove(older, decode(redis.call('HGET', key, 't' .. older)))
+    end
+  end
+  trim()
+  return { OK, 0, 0 }
 elseif operation == 'highest' then
   local stream = id .. ARGV[5]
   local index = redis.call('HGET', key, 'h' .. stream) or INDEX_ZERO

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/internal/share"
 )
 
@@ -31,12 +32,30 @@ func payer(ctx context.Context) int64 {
 	return max(int64(binary.BigEndian.Uint64(sum[:])>>16), 1)
 }
 
+// exceeds counts steps of growth, and reports whether they lie past the payer's share.
+func (l *Ledger) exceeds(ctx context.Context, now time.Time, payer, steps int64) (bool, error) {
+	if payer == 0 {
+		return false, nil
+	}
+	total, _, err := l.call(ctx, countScript, l.prefix+"share:"+strconv.FormatInt(payer, 36), steps, now.UnixMilli(), now.Add(shareWindow).UnixMilli())
+	return total > shareSteps, err
+}
+
 // charge counts a step of growth. Past the subject's share the entry goes, and
 // its client renews.
 func (l *Ledger) charge(ctx context.Context, now time.Time, payer int64, session string) error {
-	steps, _, err := l.call(ctx, countScript, l.prefix+"share:"+strconv.FormatInt(payer, 36), 1, now.UnixMilli(), now.Add(shareWindow).UnixMilli())
-	if err != nil || steps <= shareSteps {
+	if over, err := l.exceeds(ctx, now, payer, 1); err != nil || !over {
 		return err
 	}
 	return l.Drop(ctx, session)
+}
+
+// chargeBoxes spares the token that got them, and removes only older ones. One
+// token's boxes can fill a step, so no renewal would ever help if it went too.
+func (l *Ledger) chargeBoxes(ctx context.Context, now time.Time, payer, steps int64, token core.TokenRef) error {
+	if over, err := l.exceeds(ctx, now, payer, steps); err != nil || !over {
+		return err
+	}
+	_, _, err := l.onEntry(ctx, "shed", now, token)
+	return err
 }

@@ -3,6 +3,7 @@ package redisledger_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"strconv"
 	"sync/atomic"
@@ -12,6 +13,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/core/internal/share"
 	"github.com/otjwt/otjwt/core/redisledger"
 	"github.com/otjwt/otjwt/internal/test/rig"
 	"github.com/otjwt/otjwt/internal/test/testenv"
@@ -88,6 +90,33 @@ func TestOneSubjectHasAShareOfRedis(t *testing.T) {
 	want(t, auth.Erase(t.Context(), "busy"), nil)
 	n = bytesOfKeys(t, d, "otjwt:*")
 	if t.Logf("%d bytes stay after Erase", n); n > 512 {
+		t.Fail()
+	}
+}
+
+func TestBoxesCountTowardTheShareButLockNobodyOut(t *testing.T) {
+	d := single(testenv.StartRedis(t))
+	l := d.ledger(t, redisledger.Config{})
+	boxes := map[string][]byte{}
+	for i := range 48 {
+		boxes[fmt.Sprintf("%06d", i)] = newBox(usualBoxBytes)
+	}
+	renew := func(session string) error {
+		token := core.TokenRef{Session: session, Token: newID()}
+		want(t, l.Admit(share.WithSubject(t.Context(), "greedy"), now, token, time.Hour), nil)
+		if err := l.PutBoxes(t.Context(), now, token, boxes); err != nil {
+			return err
+		}
+		return l.Spend(t.Context(), now, token, 1, 0)
+	}
+	// Each session renews too seldom for its counters to fill a step. Together they make 45 MiB of boxes.
+	for session := range 300 {
+		for range 10 {
+			want(t, renew(strconv.Itoa(session)), nil)
+		}
+	}
+	n := bytesOfKeys(t, d, "otjwt:*")
+	if t.Logf("the subject holds %d bytes", n); n > 16<<20+300*96*160 {
 		t.Fail()
 	}
 }

@@ -19,7 +19,7 @@ local function addChunk(tokenField, record, chunkField, at, mask)
       fields = fields + call('HSET', key, highestField, index)
     end
   end
-  return OK - grown(fields)
+  return OK - grown('made', fields)
 end
 
 local function spend(tokenField, chunkField, at, mask)

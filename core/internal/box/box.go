@@ -29,7 +29,8 @@ var (
 )
 
 // Store stands for the store that holds a session. It is zero for one without an id.
-type Store [8]byte
+// With more bytes, Redis would no longer pack a session's entry tightly.
+type Store [6]byte
 
 // StoreOf takes the id of a core.IdentifiedStore.
 func StoreOf(id string) Store {

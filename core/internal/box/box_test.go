@@ -22,9 +22,9 @@ func serviceKey(master, origin string) Key {
 func TestBoxOfVersion1(t *testing.T) {
 	own, service := OwnKeys(master, []string{origin})[0], serviceKey(master, origin)
 	rig.Equal(t, own.Name+" "+wire.Encode(own.Seal(&contents, unsigned, tokenID)),
-		"FuEy2h AXAuqAuFVc3Aey_DEBbFnSK5iFtc2CqTQx8pz8NG45zPxc3wsBd8nSo6aDDB0072JmbJMSzpIYpI5lEuQBO5ntZ6R9rUqX5cDJRFYZHXog9CrawYX8CoGirPoaGO9w")
+		"FuEy2h AXAuqAuFVc3Aey_DEBbFnSK5iFtc2CqTQx8pz8NG45zPxc3wsBd8nSo6aDDB0072JmbJMSzpIYpI5lEuQBO5ntZ6R9rUqX5dBv0hc6m0seI4wMICxfYlWGIznD0")
 	rig.Equal(t, service.Name+" "+wire.Encode(service.Seal(&contents, unsigned, tokenID)),
-		"lQeviP AeGR9P1yccjU2zL57qRnACcHOWUN9w11rroqIqovk0AU1JaJUE7IRRaosqm1IRJfx8v2xMG7PAhNLRFNLp0LAowyr3ahhsiPeiK-RFwRaIINLbrKzF9gaEBHu8bpYA")
+		"lQeviP AeGR9P1yccjU2zL57qRnACcHOWUN9w11rroqIqovk0AU1JaJUE7IRRaosqm1IRJfx8v2xMG7PAhNLRFNLp0LAowyr3ahhsiOcEvaVjNnlcg2sRDkgIGooHNA2X0")
 }
 
 func TestBoxOpensOnlyWithItsKeyAndForItsToken(t *testing.T) {
