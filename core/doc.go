@@ -10,7 +10,7 @@
 //
 // Handlers find the caller with [IdentityFrom]. The default [Store] and
 // [Ledger] live in memory; packages sqlstore and redisledger survive restarts
-// and join several servers. A further service can verify with Config.VerifierKeys alone.
-// [Auth.Verify], [Auth.Endpoints] and [Auth.Serve] are
-// for writing an adapter to another framework.
+// and join several servers. A further service can verify with
+// Config.VerifierKeys alone. [Auth.Verify], [Auth.Endpoints] and [Auth.Serve]
+// are for writing an adapter to another framework.
 package core
