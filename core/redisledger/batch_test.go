@@ -105,6 +105,21 @@ func TestFloodLeavesRoomInTheQueueForOthersAndForItsLogout(t *testing.T) {
 	rig.Equal(t, outcomes(others()), []string{"ok", "ok"})
 }
 
+// Anyone who has seen a token can make a server look for its boxes.
+func TestFloodOfLookUpsLeavesRoomForTheSessionsOwnCalls(t *testing.T) {
+	l := single(testenv.StartRedis(t)).tapped(t, redisledger.Config{})
+	token := admit(t, l, "session")
+	release := l.jam(nil)
+	ctx, cancel := context.WithCancel(t.Context())
+	lookUp := func() error { _, err := l.Boxes(ctx, now, token, []string{"origin"}); return err }
+	flood := l.enqueue(slices.Repeat([]func() error{lookUp}, redisledger.MaxQueued/4+redisledger.ExtraPerKey)...)
+	own := l.enqueue(spending(t.Context(), l, token, 0))
+	cancel()
+	flood()
+	release()
+	rig.Equal(t, outcomes(own()), []string{"ok"})
+}
+
 func TestQueueIsBoundedInCallsAndBytes(t *testing.T) {
 	const long = 60_000
 	for idBytes, room := range map[int]int{8: redisledger.MaxQueued, long: redisledger.MaxQueueBytes / (long + 200)} {

@@ -3,6 +3,7 @@ package redisledger
 import (
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/otjwt/otjwt/core"
@@ -46,11 +47,10 @@ func (l *Ledger) PutBoxes(ctx context.Context, now time.Time, token core.TokenRe
 		n := copy(head[1:], box)
 		args = append(args, []byte(name), head, string(box[n:]))
 	}
-	due, steps, err := l.onEntry(ctx, "boxes", now, token, args...)
-	if err != nil {
-		return err
-	}
-	return l.chargeBoxes(ctx, now, due, steps, token)
+	r := l.onEntry("boxes", now, token, args...)
+	r.growth = growth{ledger: l, now: now, boxed: strings.Clone(token.Token)}
+	_, _, err := l.verdict(ctx, r)
+	return err
 }
 
 // Boxes implements [core.BoxLedger].

@@ -36,7 +36,7 @@ type cluster struct {
 type route struct {
 	lane
 	searching atomic.Bool
-	successor atomic.Pointer[redis.Client] // stands in until the slot map names it
+	successor atomic.Pointer[redis.Client] // stands in while the slot map names this node
 }
 
 func (c *cluster) send(ctx context.Context, a *attempt) error {
@@ -120,7 +120,8 @@ func (c *cluster) search(r *route, key string) {
 }
 
 func (c *cluster) locate(ctx context.Context, r *route, key string) (found bool) {
-	if node, err := c.client.MasterForKey(ctx, key); err != nil || node != r.node {
+	mapped, err := c.client.MasterForKey(ctx, key)
+	if err != nil || mapped != r.node && c.route(mapped).successor.Load() != r.node {
 		r.reroute() // the driver has heard of the failure
 		return true
 	}
@@ -132,6 +133,11 @@ func (c *cluster) locate(ctx context.Context, r *route, key string) (found bool)
 		return true
 	}
 	c.client.ReloadState(ctx)
+	if mapped != r.node { // a successor has failed in its turn
+		c.route(mapped).successor.CompareAndSwap(r.node, nil)
+		r.reroute()
+		return true
+	}
 	var successor atomic.Pointer[redis.Client]
 	_ = c.client.ForEachSlave(withoutReload(), func(_ context.Context, replica *redis.Client) error {
 		if claim(ctx, replica, key) == nil {

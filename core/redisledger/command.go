@@ -82,5 +82,8 @@ func (c *command) deliver(driver error) {
 		default:
 			a.reply = outcomes[i]
 		}
+		if a.err == nil && a.growth.ledger != nil {
+			a.startCharge()
+		}
 	}
 }

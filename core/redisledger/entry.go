@@ -34,35 +34,34 @@ func newEntryScript(rest string) *script {
 
 func (l *Ledger) entryKey(session string) string { return l.prefix + "session:" + session }
 
-func (l *Ledger) onEntry(ctx context.Context, operation string, now time.Time, token core.TokenRef, args ...any) (first, second int64, err error) {
+func (l *Ledger) onEntry(operation string, now time.Time, token core.TokenRef, args ...any) request {
 	common := []any{l.stamped, operation, now.UnixMilli(), strings.Clone(token.Token)}
-	return l.verdict(ctx, request{script: entryScript, key: l.entryKey(token.Session), args: append(common, args...), logout: operation == "drop"})
+	return request{script: entryScript, key: l.entryKey(token.Session), args: append(common, args...), logout: operation == "drop"}
 }
 
 // Admit implements [core.Ledger].
 func (l *Ledger) Admit(ctx context.Context, now time.Time, token core.TokenRef, ttl time.Duration) error {
-	due, _, err := l.onEntry(ctx, "admit", now, token, now.Add(ttl).UnixMilli(), payer(ctx))
-	if err != nil {
-		return err
-	}
-	return l.charge(ctx, now, due, token.Session)
+	r := l.onEntry("admit", now, token, now.Add(ttl).UnixMilli(), payer(ctx))
+	r.growth = growth{ledger: l, now: now}
+	_, _, err := l.verdict(ctx, r)
+	return err
 }
 
 // Highest implements [core.Ledger].
 func (l *Ledger) Highest(ctx context.Context, now time.Time, token core.TokenRef, stream uint64) (uint32, error) {
 	// A stream travels as bytes: Lua's numbers have only 53 bits.
-	index, offset, err := l.onEntry(ctx, "highest", now, token, binary.BigEndian.AppendUint64(nil, stream))
+	index, offset, err := l.verdict(ctx, l.onEntry("highest", now, token, binary.BigEndian.AppendUint64(nil, stream)))
 	return uint32(index*chunkCounters + offset), err
 }
 
 // Strike implements [core.Ledger].
 func (l *Ledger) Strike(ctx context.Context, now time.Time, token core.TokenRef, limit int) error {
-	_, _, err := l.onEntry(ctx, "strike", now, token, limit)
+	_, _, err := l.verdict(ctx, l.onEntry("strike", now, token, limit))
 	return err
 }
 
 // Drop implements [core.Ledger].
 func (l *Ledger) Drop(ctx context.Context, session string) error {
-	_, _, err := l.onEntry(ctx, "drop", time.Time{}, core.TokenRef{Session: session})
+	_, _, err := l.verdict(ctx, l.onEntry("drop", time.Time{}, core.TokenRef{Session: session}))
 	return err
 }

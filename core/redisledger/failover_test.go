@@ -90,6 +90,29 @@ func TestClusterFailover(t *testing.T) {
 	}
 }
 
+func TestClusterFailsOverAndBack(t *testing.T) {
+	t.Parallel()
+	cluster := testenv.StartClusterWithReplicas(t)
+	client := fixedMap(t, clustered(cluster))
+	t.Cleanup(func() { _ = client.Close() })
+	l, err := redisledger.New(t.Context(), client, redisledger.Config{})
+	want(t, err, nil)
+	token, i := admit(t, l, "{slot}"), cluster.Owner("{slot}")
+	for range 2 {
+		primary, replica := cluster.Nodes[i], cluster.Replicas[i]
+		testenv.Eventually(t, "the other node is a replica", func() bool { return replica.Info("role") == "slave" })
+		replica.CatchUp(primary)
+		primary.Pause()
+		cluster.AwaitPromotion(i)
+		patience, stop := context.WithTimeout(t.Context(), 20*time.Second)
+		answered := firstAnswer(patience, l, token)
+		stop()
+		if primary.Resume(); answered.IsZero() {
+			t.Fatal("no answer since the promotion")
+		}
+	}
+}
+
 // firstAnswer calls like one client of core's, and returns when it has got a verdict.
 func firstAnswer(ctx context.Context, l core.Ledger, token core.TokenRef) time.Time {
 	for ; ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {

@@ -13,11 +13,14 @@ const (
 
 var errQueueFull = errors.New("too many calls are waiting for this node: it is overloaded or does not answer")
 
-// owner keeps a logout apart from its session's other calls, which a thief could make.
+// owner keeps a logout apart from its session's other calls, which a thief could make,
+// and those apart from reading its boxes, which takes no more than a used token.
 type owner struct {
-	key    string
-	logout bool
+	key          string
+	logout, read bool
 }
+
+func (a *attempt) owner() owner { return owner{a.key, a.logout, a.script == nil} }
 
 // queue is first in, first out. It is not safe for concurrent use.
 type queue struct {
@@ -29,7 +32,7 @@ type queue struct {
 func (q *queue) push(a *attempt) error {
 	calls, bytes := q.calls+1, q.bytes+a.bytes
 	if a.extra = calls > maxQueued/4 || bytes > maxQueueBytes/4; a.extra {
-		o := owner{a.key, a.logout}
+		o := a.owner()
 		if calls > maxQueued || bytes > maxQueueBytes || q.extras[o] >= extraPerKey {
 			return errQueueFull
 		}
@@ -64,7 +67,7 @@ func (q *queue) remove(a *attempt) {
 	}
 	a.queued, a.previous, a.next = false, nil, nil
 	q.calls, q.bytes = q.calls-1, q.bytes-a.bytes
-	if o := (owner{a.key, a.logout}); a.extra {
+	if o := a.owner(); a.extra {
 		if q.extras[o]--; q.extras[o] == 0 {
 			delete(q.extras, o)
 		}

@@ -23,6 +23,7 @@ type request struct {
 	key    string
 	args   []any
 	spend  []byte // a record for spend.lua, which follows args
+	growth growth
 
 	logout     bool
 	withSource bool // the node lacked the script
@@ -61,6 +62,7 @@ type attempt struct {
 	answered chan struct{}
 	reply    any
 	err      error
+	charged  chan error // nil unless the reply has started a charge
 }
 
 func (a *attempt) abandoned() bool {
@@ -99,8 +101,10 @@ func (l *Ledger) send(ctx context.Context, r request) (reply any, err error) {
 		switch {
 		case a.abandoned(): // so it may have been left out of its command
 			return nil, ctx.Err()
-		case err == nil:
+		case err == nil && a.charged == nil:
 			return a.reply, nil
+		case err == nil:
+			return a.reply, await(ctx, func() error { return <-a.charged })
 		case r.script != nil && redis.HasErrorPrefix(err, "NOSCRIPT"):
 			r.withSource = true
 		case l.cluster != nil && isRedirect(err):

@@ -27,6 +27,10 @@ func (l *Ledger) verdict(ctx context.Context, r request) (first, second int64, e
 	if err != nil {
 		return 0, 0, fmt.Errorf("redis: %w", err)
 	}
+	return readVerdict(reply)
+}
+
+func readVerdict(reply any) (first, second int64, err error) {
 	if numbers, _ := reply.([]any); len(numbers) == 3 {
 		verdict, ok := numbers[0].(int64)
 		first, _ = numbers[1].(int64)

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/otjwt/otjwt/core"
@@ -19,6 +20,8 @@ const (
 	shareBytes  = 16 << 20
 	shareSteps  = shareBytes / (stepFields * fieldBytes)
 	shareWindow = 16 * time.Minute // the default life of a token in the ledger
+
+	chargeTimeout = 30 * time.Second
 )
 
 // payer names the subject of a call in 48 bits, which fit a number of Lua's. It
@@ -32,30 +35,46 @@ func payer(ctx context.Context) int64 {
 	return max(int64(binary.BigEndian.Uint64(sum[:])>>16), 1)
 }
 
-// exceeds counts steps of growth, and reports whether they lie past the payer's share.
-func (l *Ledger) exceeds(ctx context.Context, now time.Time, payer, steps int64) (bool, error) {
-	if payer == 0 {
-		return false, nil
-	}
-	total, _, err := l.call(ctx, countScript, l.prefix+"share:"+strconv.FormatInt(payer, 36), steps, now.UnixMilli(), now.Add(shareWindow).UnixMilli())
-	return total > shareSteps, err
+// growth is part of a request that may add fields to an entry.
+type growth struct {
+	ledger *Ledger // nil in other requests
+	now    time.Time
+	boxed  string // the token that gets boxes, if any
 }
 
-// charge counts a step of growth. Past the subject's share the entry goes, and
-// its client renews.
-func (l *Ledger) charge(ctx context.Context, now time.Time, payer int64, session string) error {
-	if over, err := l.exceeds(ctx, now, payer, 1); err != nil || !over {
-		return err
+// startCharge counts the steps that a's reply reports, if any. That is not left to
+// the caller: a client could hang up at each step, and never pay.
+func (a *attempt) startCharge() {
+	var payer, steps int64
+	if outcome, ok := a.reply.(int64); ok && a.spend != nil {
+		payer, steps = -outcome, 1
+	} else {
+		payer, steps, _ = readVerdict(a.reply)
 	}
-	return l.Drop(ctx, session)
+	if payer <= 0 {
+		return
+	}
+	a.charged = make(chan error, 1)
+	go func() {
+		ctx, cancel := context.WithTimeout(context.Background(), chargeTimeout)
+		defer cancel()
+		a.charged <- a.growth.charge(ctx, a.key, payer, steps)
+	}()
 }
 
-// chargeBoxes spares the token that got them, and removes only older ones. One
-// token's boxes can fill a step, so no renewal would ever help if it went too.
-func (l *Ledger) chargeBoxes(ctx context.Context, now time.Time, payer, steps int64, token core.TokenRef) error {
-	if over, err := l.exceeds(ctx, now, payer, steps); err != nil || !over {
+// charge ends the entry if the steps lie past the subject's share, and its client
+// renews. New boxes end only the older tokens: one token's can fill a step, so no
+// renewal would help if it went too.
+func (g growth) charge(ctx context.Context, key string, payer, steps int64) error {
+	l := g.ledger
+	total, _, err := l.call(ctx, countScript, l.prefix+"share:"+strconv.FormatInt(payer, 36), steps, g.now.UnixMilli(), g.now.Add(shareWindow).UnixMilli())
+	if err != nil || total <= shareSteps {
 		return err
 	}
-	_, _, err := l.onEntry(ctx, "shed", now, token)
+	session := strings.TrimPrefix(key, l.entryKey(""))
+	if g.boxed == "" {
+		return l.Drop(ctx, session)
+	}
+	_, _, err = l.verdict(ctx, l.onEntry("shed", g.now, core.TokenRef{Session: session, Token: g.boxed}))
 	return err
 }

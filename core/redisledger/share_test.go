@@ -121,6 +121,38 @@ func TestBoxesCountTowardTheShareButLockNobodyOut(t *testing.T) {
 	}
 }
 
+// hangUp cancels a caller when Redis has carried out its call.
+type hangUp struct {
+	panickingHook
+	cancel atomic.Pointer[context.CancelFunc]
+}
+
+func (h *hangUp) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
+	return func(ctx context.Context, cmd redis.Cmder) error {
+		if cancel := h.cancel.Swap(nil); cancel != nil {
+			defer (*cancel)()
+		}
+		return next(ctx, cmd)
+	}
+}
+
+func TestGrowthCountsThoughItsCallerHangsUp(t *testing.T) {
+	server := testenv.StartRedis(t)
+	client, hook := single(server).client(t), new(hangUp)
+	client.AddHook(hook)
+	l, err := redisledger.New(t.Context(), client, redisledger.Config{})
+	want(t, err, nil)
+	token := core.TokenRef{Session: "session", Token: newID()}
+	want(t, l.Admit(share.WithSubject(t.Context(), "greedy"), now, token, time.Hour), nil)
+	// The token and each counter make two fields, so the last completes a step.
+	for stream := range uint64(15) {
+		ctx, cancel := context.WithCancel(t.Context())
+		hook.cancel.Store(&cancel)
+		want(t, l.Spend(ctx, now, token, stream, 1000), context.Canceled)
+	}
+	testenv.Eventually(t, "the step is counted", func() bool { return len(client.Keys(t.Context(), "otjwt:share:*").Val()) == 1 })
+}
+
 // The bounds in docs/operations.md are multiples of these sizes.
 func TestBytesOfEachRecordInRedis(t *testing.T) {
 	d := single(testenv.StartRedis(t))

@@ -45,7 +45,7 @@ func spendRecord(now time.Time, token string, stream uint64, counter uint32) []b
 func (l *Ledger) Spend(ctx context.Context, now time.Time, token core.TokenRef, stream uint64, counter uint32) error {
 	reply, err := l.send(ctx, request{
 		script: spendScript, key: l.entryKey(token.Session), args: spendArgs[l.stamped],
-		spend: spendRecord(now, token.Token, stream, counter),
+		spend: spendRecord(now, token.Token, stream, counter), growth: growth{ledger: l, now: now},
 	})
 	if err != nil {
 		return fmt.Errorf("redis: %w", err)
@@ -53,9 +53,7 @@ func (l *Ledger) Spend(ctx context.Context, now time.Time, token core.TokenRef, 
 	switch outcome, ok := reply.(int64); {
 	case !ok || outcome >= int64(len(verdicts)):
 		return fmt.Errorf("redis: %v", reply)
-	case outcome < 0:
-		return l.charge(ctx, now, -outcome, token.Session)
 	default:
-		return verdicts[outcome]
+		return verdicts[max(outcome, 0)] // a payer has been charged by now
 	}
 }
