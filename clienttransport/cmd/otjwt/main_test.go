@@ -79,5 +79,6 @@ func TestLinksNothingOfTheServer(t *testing.T) {
 	out, err := exec.Command(testenv.Require(t, "go"), "list", "-deps", ".").Output()
 	must(t, err)
 	contains(t, string(out), "otjwt/clienttransport")
-	lacks(t, string(out), "otjwt/core")
+	// Package protocol has only the types that both sides share.
+	lacks(t, strings.Replace(string(out), "otjwt/core/protocol\n", "", 1), "otjwt/core")
 }
