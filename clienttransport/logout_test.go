@@ -3,6 +3,7 @@ package clienttransport_test
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -43,4 +44,28 @@ func TestSlowSaveDoesNotOverwriteTheNextUsersKey(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestChangeOfKeyThatLogoutOvertakesSavesNothing(t *testing.T) {
+	inWorld(t, core.Config{DeviceKeyTTL: time.Hour}, func(t *testing.T, w *world) {
+		disk := w.account("alice")
+		time.Sleep(2 * time.Hour)
+		bobs, err := w.account("bob").Load(t.Context())
+		rig.OK(t, err)
+		var loads atomic.Int64
+		client := w.transport(Config{Password: password, KeyStore: &funcStore{func(ctx context.Context) (Key, error) {
+			key, err := disk.Load(ctx)
+			if loads.Add(1) == 2 { // the look before the new key is saved
+				time.Sleep(time.Second)
+			}
+			return key, err
+		}, disk.Save}})
+		inBackground(func() error { return w.get(client) })
+		rig.Equal(t, loads.Load(), 2)
+		rig.OK(t, errors.Join(client.Logout(t.Context()), disk.Save(t.Context(), bobs)))
+		time.Sleep(time.Minute)
+		saved, err := disk.Load(t.Context())
+		rig.OK(t, err)
+		rig.Equal(t, saved.ID(), bobs.ID())
+	})
 }

@@ -153,6 +153,16 @@ func TestLogoutEndsASessionThatTheStoreHasLost(t *testing.T) {
 	rig.Equal(t, []core.Code{w.postSigned(s, "/logout", nil).code, w.use(s)}, []core.Code{core.CodeSessionEnded, core.CodeSessionEnded})
 }
 
+func TestTokenFromABoxIsForgottenWhenItExpires(t *testing.T) {
+	w, _ := newIssuer(t, core.Config{})
+	s := w.signer()
+	w.clock.Advance(15*time.Minute - time.Second)
+	id := w.identity(s).SessionID
+	rig.OK(t, w.store.Update(t.Context(), "u1", func(core.Records) (core.Change, error) { return core.Change{DeleteSessions: []string{id}}, nil }))
+	w.clock.Advance(2 * time.Second)
+	rig.Equal(t, w.use(s), core.CodeSessionEnded)
+}
+
 func TestServiceCallsASecondCopyAReplayAlsoAfterExpiry(t *testing.T) {
 	w, _ := newIssuer(t, core.Config{})
 	s := at(reports, w.signer())

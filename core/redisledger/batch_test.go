@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/core/internal/guard"
 	"github.com/otjwt/otjwt/core/redisledger"
 	"github.com/otjwt/otjwt/internal/test/rig"
 	"github.com/otjwt/otjwt/internal/test/testenv"
@@ -207,6 +208,17 @@ func TestBatchRunsOnceIfScriptsAreMissingOrItsReplyIsLost(t *testing.T) {
 		want(t, add(), nil)
 		rig.Equal(t, count, 3)
 	})
+}
+
+func TestWaitingCallEndsWithCoresTimeout(t *testing.T) {
+	l := single(testenv.StartRedis(t)).tapped(t, redisledger.Config{})
+	token := admit(t, l, "session")
+	defer l.jam(nil)()
+	patience, stop := context.WithTimeout(t.Context(), 20*time.Second)
+	defer stop()
+	err := guard.NewInline("ledger", 10*time.Millisecond).Do(patience, "", func(ctx context.Context) error { return l.Spend(ctx, now, token, 1, 0) })
+	want(t, err, context.DeadlineExceeded)
+	want(t, patience.Err(), nil)
 }
 
 // The client would wait for ever.
