@@ -52,10 +52,12 @@ func (r hotpRequest) wait(ctx context.Context) error {
 		return nil
 	default:
 	}
-	select {
-	case <-r.answered:
-	case <-time.After(hotpPatience - time.Since(r.sent)):
-	case <-ctx.Done():
+	if left := hotpPatience - time.Since(r.sent); left > 0 {
+		select {
+		case <-r.answered:
+		case <-time.After(left):
+		case <-ctx.Done():
+		}
 	}
 	return ctx.Err()
 }

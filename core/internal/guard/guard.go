@@ -136,10 +136,18 @@ func detached[T any](ctx context.Context, g *Gate, deadline time.Time, release f
 	if g.grace > 0 {
 		wait = min(wait, g.grace)
 	}
+	// Many timers that are due at birth crash the race detector under synctest (go.dev/issue/78156).
+	if wait > 0 {
+		select {
+		case a := <-done:
+			return a
+		case <-time.After(wait):
+		}
+	}
 	select {
 	case a := <-done:
 		return a
-	case <-time.After(wait):
+	default:
 		lent.takeBack()
 		return answer[T]{err: errAbandoned}
 	}
