@@ -25,6 +25,9 @@ type accounts struct {
 
 	registrationHook func(context.Context, Account) error
 	registrationGate *guard.Gate
+	passwordHook     func(ctx context.Context, username, password string) error
+	passwordGate     *guard.Gate
+	confirmNeedsCode bool
 }
 
 func newAccounts(cfg *Config, sessions *sessions) *accounts {
@@ -32,11 +35,18 @@ func newAccounts(cfg *Config, sessions *sessions) *accounts {
 		sessions: sessions, deviceKeyTTL: cfg.DeviceKeyTTL,
 		hasher:           password.NewHasher(cfg.Limits.PasswordKiB, cfg.Limits.PasswordPasses, cfg.Limits.PasswordWorkers),
 		registrationHook: cfg.AuthorizeRegistration, registrationGate: guard.New("Config.AuthorizeRegistration", cfg.Limits.Timeout),
+		passwordHook: cfg.CheckPassword, passwordGate: guard.New("Config.CheckPassword", cfg.Limits.Timeout),
+		confirmNeedsCode: cfg.ConfirmNeedsCode,
 	}
 }
 
 func (a *accounts) guessRate(what, who string) rate.Rate {
 	return a.sessions.rates.New(what, who, a.sessions.limits.Guesses, a.sessions.limits.GuessWindow)
+}
+
+// dailyRate is for codes: six digits would fall to a year of guessing at guessRate.
+func (a *accounts) dailyRate(what, subject string) rate.Rate {
+	return a.sessions.rates.New(what, subject, 3*a.sessions.limits.Guesses, 24*time.Hour)
 }
 
 func (a *accounts) accountOf(ctx context.Context, subject string) (AccountRecord, error) {
@@ -91,6 +101,15 @@ func (e *edit) checkPasswordCurrent(checked string) error {
 
 // setPassword ends all sessions but keep, if confirm agrees.
 func (a *accounts) setPassword(ctx context.Context, subject, plain, keep string, confirm func(*edit) error) error {
+	if a.passwordHook != nil {
+		account, err := a.accountOf(ctx, subject)
+		if err != nil {
+			return err
+		}
+		if err := a.vetPassword(ctx, "subject "+subject, account.Username, plain); err != nil {
+			return err
+		}
+	}
 	hash, err := a.hasher.Hash(ctx, password.KeyHolder(ctx, subject), plain)
 	if err != nil {
 		return err
@@ -126,7 +145,7 @@ func (a *accounts) confirmPassword(ctx context.Context, by *known.Token, typed s
 	}
 	hash, err := a.checkPassword(ctx, key, typed)
 	return func(e *edit) error {
-		if current, ok := e.session(session.ID); !ok || current.Ended {
+		if e.liveSession(session.ID) == nil {
 			return refusal.SessionEnded(nil)
 		}
 		return e.checkPasswordCurrent(hash)

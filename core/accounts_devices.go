@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/otjwt/otjwt/core/internal/authenticator"
 	"github.com/otjwt/otjwt/core/internal/ids"
@@ -123,11 +122,9 @@ func (a *accounts) checkCodeAndPassword(ctx context.Context, username, code, pla
 			return err
 		}
 		tried.Subject = account.Subject // not proved, but the operator must see whose account is tried
-		// Six digits would fall to a year of guessing at the short window's rate.
-		daily := a.sessions.rates.New("attempts to add a device to this account today", account.Subject, 3*a.sessions.limits.Guesses, 24*time.Hour)
-		return daily.Guard(ctx, func() (err error) {
+		return a.dailyRate("attempts to add a device to this account today", account.Subject).Guard(ctx, func() (err error) {
 			// The code is spent first, so one that is overheard buys one guess.
-			if account, appSecret, err = a.spendCode(ctx, account.Subject, code); err != nil {
+			if account, appSecret, err = a.spendCode(ctx, account.Subject, code, noChange); err != nil {
 				return err
 			}
 			return a.hasher.Check(ctx, password.KeyHolder(ctx, account.Subject), plain, account.PasswordHash)
@@ -138,8 +135,11 @@ func (a *accounts) checkCodeAndPassword(ctx context.Context, username, code, pla
 
 // spendCode accepts an authenticator code once. The store records it, not the
 // ledger, which may be lost.
-func (a *accounts) spendCode(ctx context.Context, subject, code string) (account AccountRecord, secret []byte, err error) {
+func (a *accounts) spendCode(ctx context.Context, subject, code string, confirm func(*edit) error) (account AccountRecord, secret []byte, err error) {
 	err = a.sessions.update(ctx, subject, func(e *edit) (err error) {
+		if err := confirm(e); err != nil {
+			return err
+		}
 		if e.Account == nil {
 			return refusal.BadCredentials("the account has just been erased")
 		}

@@ -35,6 +35,9 @@ func (a *accounts) register(ctx context.Context, req *arrival) (Response, error)
 		return Response{}, err
 	}
 
+	if err := a.vetPassword(ctx, clientaddr.NetworkFrom(ctx), username, plain); err != nil {
+		return Response{}, err
+	}
 	account, again, err := a.accountToRegister(ctx, username, plain)
 	if err != nil {
 		return Response{}, err

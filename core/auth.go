@@ -10,6 +10,7 @@ import (
 	"github.com/otjwt/otjwt/core/internal/clientaddr"
 	"github.com/otjwt/otjwt/core/internal/refusal"
 	"github.com/otjwt/otjwt/core/internal/sweep"
+	"github.com/otjwt/otjwt/core/internal/watch"
 	"github.com/otjwt/otjwt/internal/setup"
 )
 
@@ -24,6 +25,7 @@ type Auth struct {
 
 	endpoints endpoints
 	sweeper   *sweep.Sweeper
+	watches   *watch.Group[TokenRef]
 
 	adapterFacts //nolint:unused // setup.Of reads it
 }
@@ -62,9 +64,10 @@ func New(cfg Config) (*Auth, error) {
 			return nil, fmt.Errorf("otjwt: Config.Secrets: %w", err)
 		}
 		a.verifier, a.sessions, a.accounts = s.verifier, s, sync.OnceValue(func() *accounts { return newAccounts(&cfg, s) })
-		a.endpoints = a.newEndpoints(cfg.EndpointPrefix, cfg.Accounts)
+		a.endpoints = a.newEndpoints(&cfg)
 	}
 	a.tellAdapters(&cfg)
+	a.watches = watch.NewGroup[TokenRef](watchPeriod)
 	a.sweeper = sweep.Start(cfg.Limits.Timeout, func(ctx context.Context, err error) { reporter.logFailure(ctx, "otjwt: sweep failed", err) }, a.chores(&cfg)...)
 	return a, nil
 }
@@ -136,4 +139,8 @@ func (a *Auth) Origins() []string { return slices.Clone(a.verifier.origins) }
 
 // Close stops the Auth's goroutines and waits for them, but no longer than
 // Limits.Timeout for a sweep that ignores its context. It may be called twice.
-func (a *Auth) Close() { a.sweeper.Close() }
+// Contexts from [Auth.SessionContext] end.
+func (a *Auth) Close() {
+	a.watches.Close(public(refusal.Unavailable(errors.New("the Auth has been closed"))))
+	a.sweeper.Close()
+}

@@ -21,8 +21,8 @@ type endpoints struct {
 	served map[string]methods // by path
 }
 
-func (a *Auth) newEndpoints(prefix string, withAccounts bool) endpoints {
-	s := a.sessions
+func (a *Auth) newEndpoints(cfg *Config) endpoints {
+	s, prefix := a.sessions, cfg.EndpointPrefix
 	checkDevice := func(ctx context.Context, key KeyRecord, secret []byte, password string) (func(*edit) error, error) {
 		return a.accounts().checkDevice(ctx, key, secret, password)
 	}
@@ -31,12 +31,19 @@ func (a *Auth) newEndpoints(prefix string, withAccounts bool) endpoints {
 		prefix + wire.PathRenew:  {http.MethodPost: s.signed(renewSteps, s.renew)},
 		prefix + wire.PathLogout: {http.MethodPost: s.logout},
 	}
-	if withAccounts {
+	if cfg.SessionEndpoints {
+		served[prefix+wire.PathSessions] = methods{http.MethodGet: s.signed(accountSteps, s.serveList)}
+		served[prefix+wire.PathEndSession] = methods{http.MethodPost: s.signed(accountSteps, s.serveEnd)}
+	}
+	if cfg.Accounts {
 		accounts := a.accounts()
 		served[prefix+wire.PathRegister] = methods{http.MethodPost: accounts.register}
 		served[prefix+wire.PathKeys] = methods{http.MethodPost: accounts.addDevice, http.MethodGet: s.signed(accountSteps, accounts.listKeys)}
 		served[prefix+wire.PathRevoke] = methods{http.MethodPost: accounts.personal(accounts.revoke)}
 		served[prefix+wire.PathPassword] = methods{http.MethodPost: accounts.personal(accounts.changePassword)}
+		if cfg.FreshLogin {
+			served[prefix+wire.PathConfirm] = methods{http.MethodPost: accounts.personal(accounts.confirm)}
+		}
 	}
 	return endpoints{prefix, served}
 }
@@ -70,18 +77,26 @@ func (a *Auth) Serve(ctx context.Context, path string, req *Request) Response {
 	return response
 }
 
+// endpointSettings names what turns each endpoint on.
+var endpointSettings = map[string]string{
+	wire.PathLogin: "", wire.PathRenew: "", wire.PathLogout: "",
+	wire.PathRegister: "Config.Accounts", wire.PathKeys: "Config.Accounts", wire.PathRevoke: "Config.Accounts", wire.PathPassword: "Config.Accounts",
+	wire.PathSessions: "Config.SessionEndpoints", wire.PathEndSession: "Config.SessionEndpoints",
+	wire.PathConfirm: "Config.Accounts or Config.FreshLogin",
+}
+
 // explain adds to a route's refusal of a request that was meant for an endpoint.
 func (e endpoints) explain(why *refusal.Error, path string) error {
 	if e.served == nil || why.Code != CodeMissingToken && why.Code != CodeTokenExpired {
 		return why
 	}
-	for _, name := range []string{wire.PathLogin, wire.PathRenew, wire.PathLogout, wire.PathRegister, wire.PathKeys, wire.PathRevoke, wire.PathPassword} {
+	for name, setting := range endpointSettings {
 		if !strings.HasSuffix(path, e.prefix+name) {
 			continue
 		}
 		why.Detail += "; if this was meant for otjwt's endpoint, the server has not called Mount where its middleware can see it"
 		if e.served[e.prefix+name] == nil {
-			why.Detail += ", and Config.Accounts is off"
+			why.Detail += ", and " + setting + " is off"
 		} else if name == wire.PathRegister {
 			why.Detail += ", or demands scopes for registration"
 		}

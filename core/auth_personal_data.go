@@ -24,7 +24,7 @@ type ExportedKey struct {
 	Claims json.RawMessage `json:"claims,omitempty"`
 }
 
-// ExportedSession is a session. Its ID can be given to [Auth.EndSession].
+// ExportedSession is a session, also one that is over but still stored.
 type ExportedSession struct {
 	ID      string    `json:"id"`
 	KeyID   string    `json:"key_id"`
@@ -32,6 +32,13 @@ type ExportedSession struct {
 	Ended   bool      `json:"ended,omitempty"`
 	Created time.Time `json:"created"`
 	Expires time.Time `json:"expires"`
+
+	Renewed   time.Time `json:"renewed,omitzero"`
+	Address   string    `json:"address,omitempty"`
+	UserAgent string    `json:"user_agent,omitempty"`
+	// Rights are those from [Auth.SetRights], if they replace the key's.
+	Rights        *Rights   `json:"rights,omitempty"`
+	RightsChanged time.Time `json:"rights_changed,omitzero"`
 }
 
 // Export returns what is held on a subject, oldest first. For an unknown
@@ -49,13 +56,25 @@ func (a *Auth) Export(ctx context.Context, subject string) (Export, error) {
 		out.Keys = append(out.Keys, ExportedKey{KeyInfo: key.info(), Scopes: strings.Fields(key.Scope), Claims: key.Claims})
 	}
 	for _, s := range records.Sessions {
-		out.Sessions = append(out.Sessions, ExportedSession{
-			ID: s.ID, KeyID: s.KeyID, Mode: s.Mode, Ended: s.Ended, Created: s.Created.UTC(), Expires: s.Expires.UTC(),
-		})
+		out.Sessions = append(out.Sessions, exportSession(s))
 	}
 	slices.SortStableFunc(out.Keys, func(a, b ExportedKey) int { return a.Created.Compare(b.Created) })
 	slices.SortStableFunc(out.Sessions, func(a, b ExportedSession) int { return a.Created.Compare(b.Created) })
 	return out, nil
+}
+
+func exportSession(s SessionRecord) ExportedSession {
+	out := ExportedSession{
+		ID: s.ID, KeyID: s.KeyID, Mode: s.Mode, Ended: s.Ended, Created: s.Created.UTC(), Expires: s.Expires.UTC(),
+		Renewed: s.Renewed.UTC(), Address: s.Address, UserAgent: s.UserAgent, RightsChanged: s.RightsChanged.UTC(),
+	}
+	if s.OwnRights {
+		out.Rights = &Rights{Scopes: strings.Fields(s.Scope)}
+		if s.Claims != "" {
+			out.Rights.Claims = json.RawMessage(s.Claims)
+		}
+	}
+	return out
 }
 
 // Erase ends a subject's sessions and deletes its account and keys; its

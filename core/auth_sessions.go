@@ -18,6 +18,17 @@ type Login struct {
 	Claims any
 	// Expires, if set, ends the session sooner than Config.SessionTTL.
 	Expires time.Time
+
+	// Label names the session in its subject's list: up to 100 bytes of text.
+	Label string
+	// Time is when the caller proved who they are, for Config.FreshLogin. Zero means
+	// now; time.Unix(0, 0) means unknown. With single sign-on, give the provider's auth_time.
+	Time time.Time
+	// RemoteAddr and Header are the login request's, for Config.RecordClients. Without
+	// them, address and user agent are unknown until the first renewal. The adapters'
+	// IssueWithCookie fills them in.
+	RemoteAddr string
+	Header     Header
 }
 
 // Issue opens a session at the end of the application's own login. The grant
@@ -48,8 +59,44 @@ func (a *Auth) IssueWithCookie(ctx context.Context, header Header, login Login) 
 	return grant, bound, nil
 }
 
-// EndSession ends a session on all servers. One that is unknown or already
-// over is no error. After an error, call it again.
+// Confirm is for a session's user who has just proved again who they are, to the
+// application's own login, at the given time. subject must be whom that proof named. It
+// fails with ErrNotFound if the session is not a live one of that subject.
+//
+// Only the returned grant and its renewals have the new [Identity.LoginTime], so send
+// it to the client. It has no key: the client keeps the one that it has.
+func (a *Auth) Confirm(ctx context.Context, subject, sessionID string, at time.Time) (Grant, error) {
+	return ask(a, func() (Grant, error) { return a.sessions.confirm(ctx, subject, sessionID, at) })
+}
+
+// Sessions lists a subject's sessions, oldest first.
+func (a *Auth) Sessions(ctx context.Context, subject string) ([]SessionInfo, error) {
+	records, err := a.records(ctx, subject)
+	if err != nil {
+		return nil, err
+	}
+	return records.listSessions(a.sessions.now()), nil
+}
+
+// RevokeSession ends one of a subject's sessions on all servers. The id may come from
+// a client: one that is unknown, over or another subject's ends nothing, and is no
+// error. After an error, call it again.
+func (a *Auth) RevokeSession(ctx context.Context, subject, sessionID string) error {
+	return a.do(func() error {
+		return a.sessions.endSessions(ctx, subject, func(r SessionRecord) bool { return r.ID == sessionID })
+	})
+}
+
+// EndOtherSessions is [Auth.EndSessions], but spares the session keep.
+func (a *Auth) EndOtherSessions(ctx context.Context, subject, keep string) error {
+	return a.do(func() error {
+		return a.sessions.endSessions(ctx, subject, func(r SessionRecord) bool { return r.ID != keep })
+	})
+}
+
+// EndSession ends a session on all servers, whoever it belongs to. Never give it an id
+// that a client has sent, or one user can end another's session: use [Auth.RevokeSession].
+// One that is unknown or already over is no error. After an error, call it again.
 func (a *Auth) EndSession(ctx context.Context, sessionID string) error {
 	return a.do(func() error { return a.sessions.endSession(ctx, sessionID) })
 }
@@ -60,49 +107,22 @@ func (a *Auth) EndSessions(ctx context.Context, subject string) error {
 	return a.do(func() error { return a.sessions.endSessions(ctx, subject, everySession) })
 }
 
-// ServiceKey describes a key for a machine client.
-type ServiceKey struct {
-	// Subject is the machine's id: 1 to 255 bytes of text.
-	Subject string
-	// Label is for people: up to 100 bytes of text.
-	Label  string
-	Scopes []string
-	// Claims is nil or any value that marshals to a JSON object.
-	Claims any
-	// Expires, if set, ends the key and its sessions.
-	Expires time.Time
+// Progress says how far [Auth.EndEverySession] has come.
+type Progress struct {
+	// After is the last subject up to which all are done.
+	After string
+	// Subjects have been gone through, and Sessions ended, by this call.
+	Subjects, Sessions int
 }
 
-// CreateServiceKey makes a key that logs in without a password. The key cannot
-// be read again. To change it, create another and revoke this one.
-func (a *Auth) CreateServiceKey(ctx context.Context, spec ServiceKey) (Key, error) {
-	return ask(a, func() (Key, error) { return a.sessions.createServiceKey(ctx, spec) })
-}
-
-// Keys lists a subject's device and service keys, oldest first.
-func (a *Auth) Keys(ctx context.Context, subject string) ([]KeyInfo, error) {
-	records, err := a.records(ctx, subject)
-	if err != nil {
-		return nil, err
-	}
-	return records.listKeys(a.sessions.now()), nil
-}
-
-func (a *Auth) records(ctx context.Context, subject string) (Records, error) {
-	return ask(a, func() (Records, error) { return a.sessions.records(ctx, subject) })
-}
-
-// RevokeKey deletes a subject's key and ends its sessions. It fails with
-// ErrNotFound if the subject has no such key. A device key gets a new id when it
-// changes, so take the id from [Auth.Keys]. After any other error, call it again.
-func (a *Auth) RevokeKey(ctx context.Context, subject, keyID string) error {
-	return a.do(func() error { return a.sessions.revokeKey(ctx, subject, keyID, noChange) })
-}
-
-// Reencrypt encrypts all stored keys and authenticator secrets with the first
-// of Config.Secrets and returns how many it changed. It is safe to run while
-// servers work, and to run again. A subject whose rows cannot be decrypted is
-// passed over and named in the error (the first ten of them).
-func (a *Auth) Reencrypt(ctx context.Context) (changed int, err error) {
-	return ask(a, func() (int, error) { return a.sessions.reencrypt(ctx) })
+// EndEverySession ends the sessions of all subjects, for the day of a breach. Keys can
+// log in again, and a session that begins meanwhile may stay.
+//
+// It starts after the given subject, or with the first if that is empty. report, if not
+// nil, is called for each 1,000 subjects. After an error or a crash, call it again with
+// the last Progress.After.
+func (a *Auth) EndEverySession(ctx context.Context, after string, report func(Progress)) (Progress, error) {
+	progress := Progress{After: after}
+	err := a.do(func() error { return a.sessions.endEverySession(ctx, &progress, report) })
+	return progress, err
 }

@@ -36,11 +36,32 @@ type Config struct {
 	// [ErrDenied]: for a missing invitation in the profile, say. Without it
 	// anyone can register. Storing can still fail; EventRegistered tells that it did not.
 	AuthorizeRegistration func(ctx context.Context, account Account) error
+	// CheckPassword sees each new password, normalized, with its account's username: at
+	// registration, change and reset. The reason of [RefusePassword] reaches the user.
+	// Any other error becomes a 503, as with Authorize.
+	CheckPassword func(ctx context.Context, username, password string) error
 	// Authorize is asked at every login, Issue and renewal. It may change the
 	// scopes and claims in access, or return [ErrDenied]. Any other error
 	// becomes a 503 and logs nobody out. So does a panic, or an answer later than
 	// Limits.Timeout, when its context ends. It runs on a goroutine of its own.
 	Authorize func(ctx context.Context, access *Access) error
+
+	// FreshLogin puts into each token when its user last proved who they are, as the
+	// claim otjwt_login. [Policy.MaxLoginAge] and [Auth.Confirm] need it. With Accounts
+	// it also turns on /confirm.
+	FreshLogin bool
+	// ConfirmNeedsCode makes /confirm demand an authenticator code too. A login with a
+	// password alone then leaves the time unknown, or it would be a way around the code.
+	ConfirmNeedsCode bool
+
+	// SessionEndpoints turns on /sessions and /sessions/end, and RecordRenewals.
+	SessionEndpoints bool
+	// RecordRenewals keeps when each session was last renewed. Each renewal then
+	// writes to the store.
+	RecordRenewals bool
+	// RecordClients keeps each session's latest address and user agent, which are
+	// personal data. It turns on RecordRenewals.
+	RecordClients bool
 
 	// Store and Ledger default to memory. Close does not close them.
 	Store  Store
@@ -86,8 +107,8 @@ type Config struct {
 }
 
 // Access is the question put to Config.Authorize, and its answer. Scopes and
-// Claims start, each time, as what was given to Issue or CreateServiceKey; they
-// are the only fields whose changes count.
+// Claims start, each time, as what was given to Issue, CreateServiceKey or
+// SetRights; they are the only fields whose changes count.
 type Access struct {
 	Subject   string
 	SessionID string

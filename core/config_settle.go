@@ -81,6 +81,10 @@ func (c *Config) settleIssuer(m *mistakes) {
 	for _, fault := range c.Secrets.set.Check() {
 		m.addf("Secrets%w", fault)
 	}
+	c.RecordRenewals = c.RecordRenewals || c.SessionEndpoints || c.RecordClients
+	if c.ConfirmNeedsCode && !c.FreshLogin {
+		m.addf("ConfirmNeedsCode needs FreshLogin: set both")
+	}
 	if len(c.ServiceOrigins) > maxServiceOrigins {
 		m.addf("ServiceOrigins has more than %d origins", maxServiceOrigins)
 	}
@@ -109,6 +113,8 @@ func (c *Config) settleService(m *mistakes) {
 	}{
 		{"Secrets", c.Secrets.set.Len() > 0}, {"Store", c.Store != nil}, {"ServiceOrigins", len(c.ServiceOrigins) > 0},
 		{"Accounts", c.Accounts}, {"Authorize", c.Authorize != nil}, {"AuthorizeRegistration", c.AuthorizeRegistration != nil},
+		{"CheckPassword", c.CheckPassword != nil}, {"FreshLogin", c.FreshLogin}, {"ConfirmNeedsCode", c.ConfirmNeedsCode},
+		{"SessionEndpoints", c.SessionEndpoints}, {"RecordRenewals", c.RecordRenewals}, {"RecordClients", c.RecordClients},
 	} {
 		if setting.set {
 			m.addf("%s is for the server that issues tokens, and VerifierKeys for a service that only verifies them: set only one", setting.name)

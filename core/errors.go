@@ -26,6 +26,8 @@ const (
 	CodeBodyMismatch       = protocol.CodeBodyMismatch
 	CodeBodyTooLarge       = protocol.CodeBodyTooLarge
 	CodeInsufficientScope  = protocol.CodeInsufficientScope
+	CodeLoginTooOld        = protocol.CodeLoginTooOld
+	CodePasswordRefused    = protocol.CodePasswordRefused
 	CodeInvalidRequest     = protocol.CodeInvalidRequest
 	CodeInvalidCredentials = protocol.CodeInvalidCredentials
 	CodeUsernameTaken      = protocol.CodeUsernameTaken
@@ -39,7 +41,7 @@ const (
 
 func statusOf(code Code) int {
 	switch code {
-	case CodeInvalidRequest:
+	case CodeInvalidRequest, CodePasswordRefused:
 		return http.StatusBadRequest
 	case CodeInsufficientScope, CodeRegistrationDenied:
 		return http.StatusForbidden
@@ -128,7 +130,7 @@ func emptyResponse(status int) Response {
 	return Response{Status: status, Header: http.Header{"Cache-Control": {"no-store"}}}
 }
 
-func jsonResponse[T wire.Problem | protocol.Grant | wire.KeyResponse | wire.KeyList](status int, message T) Response {
+func jsonResponse[T wire.Problem | protocol.Grant | wire.KeyResponse | wire.KeyList | wire.SessionList](status int, message T) Response {
 	body, err := json.Marshal(message)
 	if err != nil {
 		return emptyResponse(http.StatusServiceUnavailable)

@@ -12,7 +12,9 @@ const (
 	EventRegistered      EventKind = "registered"
 	EventLogin           EventKind = "login" // Issue too
 	EventRenewal         EventKind = "renewal"
-	EventSessionEnded    EventKind = "session_ended" // for any reason but age, once it has stopped working
+	EventConfirmed       EventKind = "confirmed"      // the user has proved again who they are
+	EventRightsChanged   EventKind = "rights_changed" // by SetRights or, without a SessionID, ExpireTokens
+	EventSessionEnded    EventKind = "session_ended"  // for any reason but age, once it has stopped working
 	EventRefusal         EventKind = "refusal"
 	EventKeyAdded        EventKind = "key_added"
 	EventKeyRotated      EventKind = "key_rotated"

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"strings"
+	"time"
 
 	"github.com/otjwt/otjwt/internal/setup"
 	"github.com/otjwt/otjwt/internal/wire"
@@ -15,11 +16,12 @@ import (
 // Identity is the verified caller. Each request gets its own.
 type Identity struct {
 	Subject   string
-	SessionID string // for Auth.EndSession
+	SessionID string
 	KeyID     string
 	KeyKind   KeyKind // tells a machine from a person with the same Subject
 
-	scope string
+	scope     string
+	loginTime int64 // Unix ms, or 0
 	// What a second middleware on the route needs to recognize the request.
 	verifier              *verifier
 	method, target, token string
@@ -47,6 +49,16 @@ func (id *Identity) HasScope(scope string) bool {
 		}
 	}
 	return false
+}
+
+// LoginTime returns when the user last proved who they are: at the login, or at a
+// confirmation. Renewals do not move it. It is zero if unknown: for a nil Identity or a
+// service key, and for a session that began without Config.FreshLogin.
+func (id *Identity) LoginTime() time.Time {
+	if id == nil || id.loginTime == 0 {
+		return time.Time{}
+	}
+	return time.UnixMilli(id.loginTime)
 }
 
 // Format prints the subject and the session, never the token.

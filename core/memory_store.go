@@ -150,7 +150,10 @@ func storedBytes(r *Records) (total, account int64) {
 	if r.Account != nil {
 		account = int64(rowBytes + len(r.Account.Username) + len(r.Account.Profile))
 	}
-	total = account + int64(rowBytes*len(r.Sessions))
+	total = account
+	for _, s := range r.Sessions {
+		total += int64(rowBytes + len(s.Address) + len(s.UserAgent) + len(s.Scope) + len(s.Claims))
+	}
 	for _, key := range r.Keys {
 		total += int64(rowBytes + len(key.Label) + len(key.Scope) + len(key.Claims))
 	}

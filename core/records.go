@@ -114,6 +114,21 @@ func (r *Records) listKeys(now time.Time) []KeyInfo {
 	return list
 }
 
+// listSessions returns the live ones, oldest first.
+func (r *Records) listSessions(now time.Time) []SessionInfo {
+	list := []SessionInfo{}
+	for _, s := range r.Sessions {
+		if key, ok := r.key(s.KeyID); ok && !s.Ended && !s.expired(now) && !key.expired(now) {
+			list = append(list, SessionInfo{
+				ID: s.ID, Label: key.Label, KeyID: key.ID, KeyKind: key.Kind, Address: s.Address, UserAgent: s.UserAgent,
+				Created: s.Created.UTC(), Renewed: s.Renewed.UTC(), Expires: s.Expires.UTC(),
+			})
+		}
+	}
+	slices.SortFunc(list, func(a, b SessionInfo) int { return cmp.Or(a.Created.Compare(b.Created), cmp.Compare(a.ID, b.ID)) })
+	return list
+}
+
 func (k KeyRecord) info() KeyInfo {
 	return KeyInfo{ID: k.ID, Kind: k.Kind, Label: k.Label, Created: k.Created.UTC(), Expires: k.Expires.UTC()}
 }

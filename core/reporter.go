@@ -74,10 +74,14 @@ func (r *reporter) refused(ctx context.Context, why *refusal.Error, target wire.
 	if !r.logger.Enabled(ctx, level) {
 		return
 	}
+	detail := why.Detail
+	if why.Code == CodePasswordRefused { // the application's reason may tell of the password
+		detail = "Config.CheckPassword refused the new password"
+	}
 	// The query is left out: it may hold a token or the application's secrets.
 	attrs := []slog.Attr{
 		slog.String("code", string(why.Code)),
-		slog.String("detail", why.Detail),
+		slog.String("detail", detail),
 		slog.String("origins", r.origins),
 		slog.String("method", names.Clip(target.Method)),
 		slog.String("path", names.Clip(target.Path)),

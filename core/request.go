@@ -47,7 +47,7 @@ type Policy struct {
 	// Scopes must all have been granted.
 	Scopes []string
 	// Optional lets a request without an OTJWT token through, with no identity,
-	// unless Scopes is set. A bad token is still refused.
+	// unless Scopes or MaxLoginAge is set. A bad token is still refused.
 	Optional bool
 	// RequireCoveredBody refuses tokens that leave the body uncovered: those
 	// for streams and large uploads, and all totp and hotp tokens.
@@ -58,4 +58,7 @@ type Policy struct {
 	// MaxAge replaces Limits.MaxAge, for a route behind a proxy that buffers
 	// slow uploads. It cannot undo the refusal of an earlier middleware.
 	MaxAge time.Duration
+	// MaxLoginAge refuses with login_too_old unless the user has proved who they are
+	// that recently. An unknown [Identity.LoginTime] is too old.
+	MaxLoginAge time.Duration
 }

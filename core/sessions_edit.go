@@ -55,6 +55,19 @@ func (e *edit) note(kind EventKind, keyID string) {
 	e.events = append(e.events, Event{Kind: kind, KeyID: keyID})
 }
 
+// liveSession returns a session's row, to be changed in place, or nil if it is over.
+func (e *edit) liveSession(id string) *SessionRecord {
+	for i, session := range e.Sessions {
+		if session.ID != id || session.Ended {
+			continue
+		}
+		if _, hasKey := e.key(session.KeyID); hasKey {
+			return &e.Sessions[i]
+		}
+	}
+	return nil
+}
+
 // endSessions ends the sessions that match, and deletes their session keys.
 func (e *edit) endSessions(match func(SessionRecord) bool) {
 	for i, session := range e.Sessions {

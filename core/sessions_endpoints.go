@@ -96,7 +96,12 @@ func (s *sessions) tryLogin(ctx context.Context, in *arrival, checkDevice device
 	if err != nil {
 		return Response{}, refusal.Blame(err, who)
 	}
-	grant, err := s.openSession(ctx, s.newSession(key, bound), key, confirm)
+	session, loginTime := s.newSession(key, bound), int64(0)
+	s.noteClient(&session, in.RemoteAddr, in.Header)
+	if key.Kind == KeyDevice && s.passwordIsFresh { // a service key has no user to ask
+		loginTime = now.UnixMilli()
+	}
+	grant, err := s.openSession(ctx, session, key, loginTime, confirm)
 	if errors.Is(err, ErrDenied) {
 		err = refusal.BadCredentials("the application denied access")
 	}
@@ -134,32 +139,11 @@ func (s *sessions) renew(ctx context.Context, in *arrival, by *known.Token) (Res
 	if in.now.UnixMilli()-by.Expires > s.renewWindow.Milliseconds() {
 		return Response{}, refusal.SessionEnded(errors.New("the token expired longer ago than Config.RenewWindow"))
 	}
-	id := by.Ref.Session
-	if err := s.rates.New("renewals of this session", id, s.limits.RenewalsPerMinute, time.Minute).Take(ctx); err != nil {
+	if err := s.takeRenewal(ctx, by.Ref.Session); err != nil {
 		return Response{}, err
 	}
-	session, key, err := s.liveSession(ctx, in.now, id)
-	if err != nil {
-		return Response{}, err
-	}
-	grant, err := s.newGrant(ctx, session, key, true)
-	if errors.Is(err, ErrDenied) {
-		err = cmp.Or[error](s.endSession(ctx, id), refusal.SessionEnded(ErrDenied))
-	}
-	if err != nil {
-		return Response{}, err
-	}
-	// A logout may have cleared the ledger just before the new token went in.
-	// It wrote the store first, so this read sees it.
-	if err := s.checkSession(ctx, in.now, id); err != nil {
-		if refusal.Has(err, CodeSessionEnded) {
-			// The token is never handed out, so a failure here admits nobody.
-			_ = s.ledger.Drop(ctx, id)
-		}
-		return Response{}, err
-	}
-	s.reporter.emit(ctx, Event{Kind: EventRenewal, Subject: by.Subject, SessionID: id, KeyID: by.KeyID})
-	return jsonResponse(http.StatusOK, grant), nil
+	grant, err := s.renewGrant(ctx, callerOf(by), EventRenewal, by.LoginTime, &in.Request)
+	return jsonResponse(http.StatusOK, grant), err
 }
 
 func (s *sessions) logout(ctx context.Context, in *arrival) (Response, error) {

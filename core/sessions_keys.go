@@ -20,15 +20,20 @@ func (s *sessions) createServiceKey(ctx context.Context, spec ServiceKey) (Key, 
 		return Key{}, err
 	}
 	record := KeyRecord{Subject: spec.Subject, Kind: KeyService, Label: spec.Label, Scope: p.Scope, Claims: p.Claims, Expires: spec.Expires}
-	now := s.now()
-	if record.expired(now) {
+	if record.expired(s.now()) {
 		return Key{}, refusal.Invalid("Expires has passed")
 	}
-	// Claims that fit no token should fail here, not at each login.
-	if _, _, err := s.mint(s.newSession(record, new(http.Cookie)), p, now); err != nil {
+	if err := s.checkFits(record.Subject, p); err != nil {
 		return Key{}, err
 	}
 	return s.addKey(ctx, record, noChange)
+}
+
+// checkFits lets claims that fit no token fail now, and not at each login or renewal.
+func (s *sessions) checkFits(subject string, p permit.Permit) error {
+	now := s.now()
+	_, _, err := s.mint(s.newSession(KeyRecord{Subject: subject}, new(http.Cookie)), p, now, now.UnixMilli())
+	return err
 }
 
 // newKey completes a record with an id and a new K.

@@ -134,4 +134,17 @@ type SessionRecord struct {
 	Ended   bool
 	Created time.Time
 	Expires time.Time
+
+	// A Store may drop the rest, all of it. Session lists then lack these details,
+	// and [Auth.SetRights] and [Auth.ExpireTokens] fail.
+
+	// Renewed is zero unless a renewal has been recorded.
+	Renewed time.Time
+	// Address and UserAgent are those of the login or the last recorded renewal.
+	Address, UserAgent string
+	// RightsChanged is zero, or grows each time that the session's tokens are expired.
+	RightsChanged time.Time
+	// If OwnRights is set, Scope and Claims (JSON text, or empty) replace the key's.
+	OwnRights     bool
+	Scope, Claims string
 }

@@ -13,6 +13,8 @@ type (
 	Key = protocol.Key
 	// KeyInfo describes a key without its secret. See [protocol.KeyInfo].
 	KeyInfo = protocol.KeyInfo
+	// SessionInfo describes a live session. See [protocol.SessionInfo].
+	SessionInfo = protocol.SessionInfo
 	// KeyKind says how a key opens a session. See [protocol.KeyKind].
 	KeyKind = protocol.KeyKind
 	// Enrollment is what an account's owner gets once. See [protocol.Enrollment].

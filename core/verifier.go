@@ -125,8 +125,8 @@ func (v *verifier) verifyRoute(ctx context.Context, in *arrival, policy *Policy)
 	case err != nil:
 		return nil, err
 	case earlier != nil && (ids.Same(earlier.token, offered.Text) || offered.Text == "" && earlier == in.Verified):
-		return earlier, refusal.Blame(checkAgain(earlier, policy), refusal.Caller{Subject: earlier.Subject, SessionID: earlier.SessionID, KeyID: earlier.KeyID})
-	case offered.Text == "" && policy.Optional && len(policy.Scopes) == 0:
+		return earlier, refusal.Blame(checkAgain(in.now, earlier, policy), refusal.Caller{Subject: earlier.Subject, SessionID: earlier.SessionID, KeyID: earlier.KeyID})
+	case offered.Text == "" && policy.Optional && len(policy.Scopes) == 0 && policy.MaxLoginAge == 0:
 		return nil, nil
 	case offered.Text == "":
 		return nil, offer.Missing(headers, offered.Target)
@@ -136,11 +136,11 @@ func (v *verifier) verifyRoute(ctx context.Context, in *arrival, policy *Policy)
 		return nil, err
 	}
 	id := &Identity{
-		Subject: by.Subject, SessionID: by.Ref.Session, KeyID: by.KeyID, KeyKind: by.KeyKind, scope: by.Scope,
+		Subject: by.Subject, SessionID: by.Ref.Session, KeyID: by.KeyID, KeyKind: by.KeyKind, scope: by.Scope, loginTime: by.LoginTime,
 		verifier: v, method: in.Method, target: in.Target, token: offered.Text,
 		age: in.now.UnixMilli() - by.factor.Time, form: by.factor.Form, inURL: offered.InURL,
 	}
-	return id, refusal.Blame(checkScopes(id, policy.Scopes), by.caller())
+	return id, refusal.Blame(checkRights(in.now, id, policy), by.caller())
 }
 
 // earlierIdentity returns what an earlier middleware found for this request. A
@@ -156,11 +156,11 @@ func (v *verifier) earlierIdentity(ctx context.Context, in *arrival) *Identity {
 }
 
 // checkAgain applies a second middleware's policy to a verified request.
-func checkAgain(id *Identity, policy *Policy) error {
+func checkAgain(now time.Time, id *Identity, policy *Policy) error {
 	if policy.MaxAge != 0 && id.form != wire.FormNone && id.age > policy.MaxAge.Milliseconds() {
 		return clockSkew(id.age)
 	}
-	return cmp.Or(checkForm(id.form, policy), checkScopes(id, policy.Scopes))
+	return cmp.Or(checkForm(id.form, policy), checkRights(now, id, policy))
 }
 
 // verifyEndpoint verifies a request to a signed endpoint.

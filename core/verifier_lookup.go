@@ -62,7 +62,7 @@ func (v *verifier) newToken(now time.Time, read *keyring.Token, mode Mode, keyID
 		Forget: now.Add(v.limits.CacheTTL).UnixMilli(), Expires: read.Expires * 1000,
 		Mode: mode, Ref: spent.Ref{Session: read.SessionID, Token: read.ID}, Cookie: read.Cookie,
 		Foreign: !fits(read.Issuer, v.issuer) || !fits(read.Audience, v.audience),
-		Subject: read.Subject, KeyID: keyID, KeyKind: keyKind, Scope: read.Scope,
+		Subject: read.Subject, KeyID: keyID, KeyKind: keyKind, Scope: read.Scope, LoginTime: read.LoginTime,
 	}
 }
 

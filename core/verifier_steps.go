@@ -48,8 +48,10 @@ type signer struct {
 	factor wire.Factor
 }
 
-func (s *signer) caller() refusal.Caller {
-	return refusal.Caller{Subject: s.Subject, SessionID: s.Ref.Session, KeyID: s.KeyID}
+func (s *signer) caller() refusal.Caller { return callerOf(s.Token) }
+
+func callerOf(t *known.Token) refusal.Caller {
+	return refusal.Caller{Subject: t.Subject, SessionID: t.Ref.Session, KeyID: t.KeyID}
 }
 
 // verify is steps 2 to 10, for every kind of request.
@@ -193,11 +195,10 @@ func (v *verifier) whyNotLive(ctx context.Context, now time.Time, t *known.Token
 
 // checkStillLive keeps a body that is held back from carrying a request past a logout.
 func (v *verifier) checkStillLive(ctx context.Context, now time.Time, t *known.Token) error {
-	_, err := v.ledger.Highest(ctx, now, TokenRef(t.Ref), 0)
-	if errors.Is(err, ErrNotLive) {
-		return v.whyNotLive(ctx, now, t)
+	if live, err := v.isLive(ctx, now, TokenRef(t.Ref)); live || err != nil {
+		return err
 	}
-	return err
+	return v.whyNotLive(ctx, now, t)
 }
 
 // spendExpirable stands in for steps 6 to 8.
@@ -274,12 +275,19 @@ func (v *verifier) readBody(in *arrival, subject string, limit int) (waited time
 	return waited, err
 }
 
-// checkScopes is step 11.
-func checkScopes(id *Identity, required []string) error {
-	for _, scope := range required {
+// checkRights is steps 11 and 12.
+func checkRights(now time.Time, id *Identity, policy *Policy) error {
+	for _, scope := range policy.Scopes {
 		if !id.HasScope(scope) {
 			return refusal.New(CodeInsufficientScope, fmt.Sprintf("this route needs the scope %q", scope))
 		}
 	}
-	return nil
+	if policy.MaxLoginAge == 0 || id.loginTime != 0 && policy.MaxLoginAge > 0 && now.Sub(id.LoginTime()) <= policy.MaxLoginAge {
+		return nil
+	}
+	tooOld := refusal.New(CodeLoginTooOld, fmt.Sprintf("this route needs a login or confirmation within the last %v", policy.MaxLoginAge))
+	if id.loginTime == 0 {
+		tooOld.Cause = errors.New("the token has no login time; if that is so for every token, the issuer lacks Config.FreshLogin")
+	}
+	return tooOld
 }

@@ -68,7 +68,7 @@ func Claims[T any](c *fiber.Ctx) (T, error) { return core.Claims[T](Identity(c))
 // session and sets the HttpOnly cookie that the session is bound to. Send the
 // grant as the JSON body.
 func IssueWithCookie(c *fiber.Ctx, auth *core.Auth, login core.Login) (core.Grant, error) {
-	grant, cookie, err := auth.IssueWithCookie(c.UserContext(), header{c}, login)
+	grant, cookie, err := auth.IssueWithCookie(c.UserContext(), header{c}, bridge.WithClient(login, remoteAddr(c), header{c}))
 	if err == nil {
 		bridge.CopyHeader(&c.Response().Header, bridge.CookieHeader(cookie))
 	}

@@ -21,9 +21,7 @@ func request(c *fiber.Ctx) core.Request {
 		line.target = misread + line.target
 	}
 	req := core.Request{Method: line.method, Target: line.target, Header: header{c}}
-	if peer, ok := c.Context().RemoteAddr().(*net.TCPAddr); ok {
-		req.RemoteAddr = peer.IP.String()
-	}
+	req.RemoteAddr = remoteAddr(c)
 	switch {
 	case wasPreParsed(c):
 		req.Body = bridge.LostBody("the multipart body was parsed before it could be checked: set fiber.Config.DisablePreParseMultipartForm")
@@ -96,4 +94,12 @@ func (l lingering) Close() error {
 func write(c *fiber.Ctx, response core.Response) error {
 	writeHead(c, response.Status, response.Header)
 	return c.Send(response.Body)
+}
+
+// remoteAddr is empty on a Unix socket.
+func remoteAddr(c *fiber.Ctx) string {
+	if peer, ok := c.Context().RemoteAddr().(*net.TCPAddr); ok {
+		return peer.IP.String()
+	}
+	return ""
 }

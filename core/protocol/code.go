@@ -14,6 +14,8 @@ const (
 	CodeBodyMismatch       Code = "body_mismatch"
 	CodeBodyTooLarge       Code = "body_too_large"
 	CodeInsufficientScope  Code = "insufficient_scope"
+	CodeLoginTooOld        Code = "login_too_old"
+	CodePasswordRefused    Code = "password_refused"
 	CodeInvalidRequest     Code = "invalid_request"
 	CodeInvalidCredentials Code = "invalid_credentials"
 	CodeUsernameTaken      Code = "username_taken"

@@ -45,8 +45,10 @@ type dialect interface {
 
 	// migration returns the name of the file that leads to a version.
 	migration(version int) string
-	// countSchemaTables is a query that says whether otjwt_schema exists.
-	countSchemaTables() string
+	// countSchemaColumns is a query that says whether otjwt_schema exists, with the column $1.
+	countSchemaColumns() string
+	// inUse reports that a migration gave up its wait for a table, so as not to hold up others.
+	inUse(err error) bool
 	// skipLocked makes a SELECT leave out rows that others are writing.
 	skipLocked() string
 

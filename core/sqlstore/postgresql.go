@@ -57,9 +57,12 @@ func (postgreSQL) migration(version int) string {
 	return fmt.Sprintf("schema/postgresql_%d.sql", version)
 }
 
-func (postgreSQL) countSchemaTables() string {
-	return "SELECT count(*) FROM pg_catalog.pg_class WHERE relname = 'otjwt_schema' AND pg_catalog.pg_table_is_visible(oid)"
+func (postgreSQL) countSchemaColumns() string {
+	return `SELECT count(*) FROM pg_catalog.pg_class c JOIN pg_catalog.pg_attribute a ON a.attrelid = c.oid
+		WHERE c.relname = 'otjwt_schema' AND pg_catalog.pg_table_is_visible(c.oid) AND a.attname::text = $1`
 }
+
+func (postgreSQL) inUse(err error) bool { return sqlState(err) == "55P03" }
 
 func (postgreSQL) skipLocked() string { return "FOR UPDATE SKIP LOCKED" }
 

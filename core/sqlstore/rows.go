@@ -13,7 +13,8 @@ import (
 const (
 	accountColumns = "subject, username, password_hash, profile, sealed_authenticator, authenticator_step, active, created"
 	keyColumns     = "id, subject, kind, label, sealed, scope, claims, replaces, salt, created, expires"
-	sessionColumns = "id, subject, key_id, mode, cookie_hash, ended, created, expires"
+	sessionColumns = "id, subject, key_id, mode, cookie_hash, ended, created, expires, " +
+		"renewed, address, user_agent, rights_changed, own_rights, scope, claims"
 )
 
 func accountFields(a *core.AccountRecord) []any {
@@ -31,7 +32,10 @@ func keyFields(k *core.KeyRecord) []any {
 }
 
 func sessionFields(s *core.SessionRecord) []any {
-	return []any{&s.ID, &s.Subject, &s.KeyID, (*string)(&s.Mode), &s.CookieHash, &s.Ended, millis{&s.Created}, millis{&s.Expires}}
+	return []any{
+		&s.ID, &s.Subject, &s.KeyID, (*string)(&s.Mode), &s.CookieHash, &s.Ended, millis{&s.Created}, millis{&s.Expires},
+		millis{&s.Renewed}, &s.Address, &s.UserAgent, millis{&s.RightsChanged}, &s.OwnRights, &s.Scope, &s.Claims,
+	}
 }
 
 // text reads NULL as empty, so that an outer join yields a zero record.

@@ -105,9 +105,12 @@ func emptyLog(ctx context.Context, conn *sql.Conn) error {
 
 func (sqlite) migration(version int) string { return fmt.Sprintf("schema/sqlite_%d.sql", version) }
 
-func (sqlite) countSchemaTables() string {
-	return "SELECT count(*) FROM sqlite_schema WHERE name = 'otjwt_schema'"
+func (sqlite) countSchemaColumns() string {
+	return "SELECT count(*) FROM pragma_table_info('otjwt_schema') WHERE name = $1"
 }
+
+// Readers do not stand in the way of a change of tables.
+func (sqlite) inUse(error) bool { return false }
 
 func (sqlite) skipLocked() string { return "" }
 

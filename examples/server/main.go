@@ -3,10 +3,11 @@
 //
 //	GET /healthz      open
 //	GET /metrics      open; counters for Prometheus
-//	    /auth/…       the endpoints, with accounts on
+//	    /auth/…       the endpoints, with accounts, /sessions and /confirm on
 //	GET /api/me       {"subject": …}
 //	    /api/echo/…   any method: {"sha256": hex of the body's bytes as sent}
 //	GET /api/admin    needs the scope admin, which new accounts lack
+//	GET /api/sensitive  like /api/me, but needs a login or confirmation within -fresh-login
 //
 // On Fiber, "any method" is those of HTTP and of moreMethods.
 //
@@ -36,8 +37,9 @@ type options struct {
 	addr, origin, framework, mode, trustedProxies string
 	data, postgres, redis                         string
 	serviceOrigins                                string
-	tokenTTL, keyTTL                              time.Duration
-	reencrypt                                     bool
+	tokenTTL, keyTTL, freshLogin                  time.Duration
+	confirmCode, reencrypt, endSessions           bool
+	endAfter                                      string
 }
 
 func main() {
@@ -49,11 +51,15 @@ func main() {
 	flag.StringVar(&o.mode, "mode", "request", "request, totp or hotp")
 	flag.DurationVar(&o.tokenTTL, "token-ttl", 15*time.Minute, "life of one token")
 	flag.DurationVar(&o.keyTTL, "key-ttl", 30*24*time.Hour, "age at which a login changes a device key")
+	flag.DurationVar(&o.freshLogin, "fresh-login", 5*time.Minute, "how recent a login or confirmation /api/sensitive needs")
+	flag.BoolVar(&o.confirmCode, "confirm-code", false, "make /auth/confirm demand an authenticator code")
 	flag.StringVar(&o.trustedProxies, "trusted-proxies", "", "`ranges` whose X-Forwarded-For is believed, apart by commas")
 	flag.StringVar(&o.data, "data", "", "`directory` for a SQLite store and, unless OTJWT_SECRETS is set, a master secret")
 	flag.StringVar(&o.postgres, "postgres", "", "`URL` of a PostgreSQL store; its password can be in PGPASSWORD")
 	flag.StringVar(&o.redis, "redis", "", "`URL` of a Redis ledger; add ?master_name=… for Sentinel or ?addr=… for Cluster;\nits password can be in REDIS_PASSWORD")
 	flag.BoolVar(&o.reencrypt, "reencrypt", false, "encrypt all stored keys with the first master secret, then exit")
+	flag.BoolVar(&o.endSessions, "end-sessions", false, "end everybody's sessions, then exit")
+	flag.StringVar(&o.endAfter, "end-after", "", "resume -end-sessions after this `subject`")
 	flag.Parse()
 	if flag.NArg() > 0 {
 		flag.Usage()
@@ -78,11 +84,14 @@ func run(ctx context.Context, o options) error {
 	if o.tokenTTL == 0 || o.keyTTL == 0 { // core would read it as its default
 		return errors.New("-token-ttl and -key-ttl must be at least 1s")
 	}
-	if o.reencrypt && o.data == "" && o.postgres == "" {
-		return errors.New("-reencrypt needs a store: give -data or -postgres")
+	if o.freshLogin <= 0 { // 0 would demand nothing
+		return errors.New("-fresh-login must be more than 0")
+	}
+	if err := checkChores(o); err != nil {
+		return err
 	}
 	var listener net.Listener
-	if !o.reencrypt {
+	if !o.hasChore() {
 		var err error
 		if listener, err = net.Listen("tcp", o.addr); err != nil {
 			return err
@@ -100,6 +109,7 @@ func run(ctx context.Context, o options) error {
 	cfg := core.Config{
 		Origins: splitList(o.origin), ServiceOrigins: splitList(o.serviceOrigins), TrustedProxies: splitList(o.trustedProxies), Accounts: true,
 		Mode: core.Mode(o.mode), TokenTTL: o.tokenTTL, DeviceKeyTTL: o.keyTTL, OnEvent: counters.count,
+		SessionEndpoints: true, RecordClients: true, FreshLogin: true, ConfirmNeedsCode: o.confirmCode,
 	}
 	var connections storage
 	defer connections.close()
@@ -111,14 +121,12 @@ func run(ctx context.Context, o options) error {
 		return err
 	}
 	defer auth.Close()
-	if o.reencrypt {
-		changed, err := auth.Reencrypt(ctx)
-		slog.Info("re-encrypted", "values", changed)
-		return err
+	if o.hasChore() {
+		return runChore(ctx, o, auth)
 	}
 
 	slog.Info("listening", "addr", listener.Addr().String(), "origin", o.origin, "framework", o.framework, "mode", o.mode)
-	return serveUntilDone(ctx, newServer(auth, counters), listener)
+	return serveUntilDone(ctx, newServer(auth, counters, core.Policy{MaxLoginAge: o.freshLogin}), listener)
 }
 
 // serveUntilDone lets requests that are under way finish before it returns.

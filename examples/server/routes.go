@@ -40,7 +40,7 @@ type server interface {
 	Shutdown(context.Context) error
 }
 
-var frameworks = map[string]func(*core.Auth, *metrics) server{"nethttp": newNetHTTP, "gin": newGin, "fiber": newFiber}
+var frameworks = map[string]func(*core.Auth, *metrics, core.Policy) server{"nethttp": newNetHTTP, "gin": newGin, "fiber": newFiber}
 
 type (
 	whoAnswer struct {
@@ -78,7 +78,7 @@ func serveEcho(w http.ResponseWriter, r *http.Request) {
 	writeJSON(w, answer)
 }
 
-func newNetHTTP(auth *core.Auth, counters *metrics) server {
+func newNetHTTP(auth *core.Auth, counters *metrics, sensitive core.Policy) server {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, _ *http.Request) {
@@ -91,6 +91,7 @@ func newNetHTTP(auth *core.Auth, counters *metrics) server {
 	who := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { writeJSON(w, whoAnswer{nethttp.Identity(r).Subject}) })
 	mux.Handle("GET /api/me", protect(who))
 	mux.Handle("GET /api/admin", nethttp.RequireScopes(auth, "admin")(who))
+	mux.Handle("GET /api/sensitive", nethttp.MiddlewareWith(auth, nethttp.Options{Policy: sensitive})(who))
 	echo := protect(http.HandlerFunc(serveEcho))
 	return withTimeouts(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if strings.HasPrefix(r.URL.Path, echoPrefix) { // the mux would redirect a path such as /a//b
@@ -101,7 +102,7 @@ func newNetHTTP(auth *core.Auth, counters *metrics) server {
 	}))
 }
 
-func newGin(auth *core.Auth, counters *metrics) server {
+func newGin(auth *core.Auth, counters *metrics, sensitive core.Policy) server {
 	gin.SetMode(gin.ReleaseMode)
 	r := gin.New()
 	r.GET("/healthz", func(c *gin.Context) { c.String(http.StatusOK, "ok\n") })
@@ -112,6 +113,7 @@ func newGin(auth *core.Auth, counters *metrics) server {
 	api := r.Group("/api", ginotp.Middleware(auth))
 	api.GET("/me", who)
 	api.GET("/admin", ginotp.RequireScopes(auth, "admin"), who)
+	api.GET("/sensitive", ginotp.MiddlewareWith(auth, ginotp.Options{Policy: sensitive}), who)
 	// Any would leave out the methods that Gin has no name for.
 	r.NoRoute(func(c *gin.Context) {
 		if !strings.HasPrefix(c.Request.URL.Path, echoPrefix) {
@@ -136,7 +138,7 @@ const moreMethods = `ACL BASELINE-CONTROL BIND CHECKIN CHECKOUT COPY LABEL LINK 
 	MKREDIRECTREF MKWORKSPACE MOVE ORDERPATCH PROPFIND PROPPATCH PURGE QUERY REBIND REPORT SEARCH UNBIND UNCHECKOUT
 	UNLINK UNLOCK UPDATE UPDATEREDIRECTREF VERSION-CONTROL`
 
-func newFiber(auth *core.Auth, counters *metrics) server {
+func newFiber(auth *core.Auth, counters *metrics, sensitive core.Policy) server {
 	app := fiber.New(fiber.Config{
 		DisableStartupMessage: true, StrictRouting: true, CaseSensitive: true,
 		ReadBufferSize: maxHeaderBytes, BodyLimit: fiberBodyBytes, Concurrency: fiberConnections,
@@ -154,6 +156,7 @@ func newFiber(auth *core.Auth, counters *metrics) server {
 	api := app.Group("/api", fiberotp.Middleware(auth))
 	api.Get("/me", who)
 	api.Get("/admin", fiberotp.RequireScopes(auth, "admin"), who)
+	api.Get("/sensitive", fiberotp.MiddlewareWith(auth, fiberotp.Options{Policy: sensitive}), who)
 	api.All("/echo/*", func(c *fiber.Ctx) error {
 		answer, err := digest(bytes.NewReader(c.BodyRaw()))
 		if err != nil {

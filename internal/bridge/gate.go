@@ -99,7 +99,7 @@ func (g *Gate) answers(req *core.Request, route Route) bool {
 		// Registration does not look at a token, so one that comes is for the application.
 		return !route.Contested && !route.IsRegistration()
 	default: // where a request may go on without a token, the application gets to see it
-		return !g.policy.Optional || g.DemandsScopes()
+		return !g.policy.Optional || g.DemandsScopes() || g.policy.MaxLoginAge != 0
 	}
 }
 

@@ -15,11 +15,19 @@ func Write(w http.ResponseWriter, response core.Response) {
 
 // IssueWithCookie opens a session and sets its cookie.
 func IssueWithCookie(w http.ResponseWriter, r *http.Request, auth *core.Auth, login core.Login) (core.Grant, error) {
-	grant, cookie, err := auth.IssueWithCookie(r.Context(), withHost{r}, login)
+	grant, cookie, err := auth.IssueWithCookie(r.Context(), withHost{r}, WithClient(login, r.RemoteAddr, r.Header))
 	if err == nil {
 		CopyHeader(w.Header(), CookieHeader(cookie))
 	}
 	return grant, err
+}
+
+// WithClient fills in where a login came from, unless the application has.
+func WithClient(login core.Login, remoteAddr string, header core.Header) core.Login {
+	if login.RemoteAddr == "" && login.Header == nil {
+		login.RemoteAddr, login.Header = remoteAddr, header
+	}
+	return login
 }
 
 // withHost puts back the header that net/http moves to a field.

@@ -9,16 +9,23 @@ import (
 // MaxMessageSize bounds the JSON that goes to or comes from an endpoint.
 const MaxMessageSize = 64 << 10
 
+// MaxSessionListSize bounds what a client reads of GET /sessions: room for the most
+// sessions that the default limits allow, each with the longest texts.
+const MaxSessionListSize = 4 << 20
+
 // The endpoints' paths below their prefix.
 const (
-	DefaultPrefix = "/auth"
-	PathRegister  = "/register"
-	PathLogin     = "/login"
-	PathRenew     = "/renew"
-	PathLogout    = "/logout"
-	PathKeys      = "/keys"
-	PathRevoke    = "/keys/revoke"
-	PathPassword  = "/password"
+	DefaultPrefix  = "/auth"
+	PathRegister   = "/register"
+	PathLogin      = "/login"
+	PathRenew      = "/renew"
+	PathLogout     = "/logout"
+	PathKeys       = "/keys"
+	PathRevoke     = "/keys/revoke"
+	PathPassword   = "/password"
+	PathConfirm    = "/confirm"
+	PathSessions   = "/sessions"
+	PathEndSession = "/sessions/end"
 )
 
 // RegisterRequest is the body of POST /register.
@@ -64,6 +71,23 @@ type RevokeRequest struct {
 type PasswordRequest struct {
 	Password    string `json:"password"`
 	NewPassword string `json:"new_password"`
+}
+
+// ConfirmRequest is the body of POST /confirm.
+type ConfirmRequest struct {
+	Password string `json:"password"`
+	Code     string `json:"code,omitempty"`
+}
+
+// EndSessionRequest is the body of POST /sessions/end. It has one of the two.
+type EndSessionRequest struct {
+	SessionID string `json:"session_id,omitempty"`
+	Others    bool   `json:"others,omitempty"`
+}
+
+// SessionList answers GET /sessions.
+type SessionList struct {
+	Sessions []protocol.SessionInfo `json:"sessions"`
 }
 
 // KeyList answers GET /keys.

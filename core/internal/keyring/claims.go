@@ -17,6 +17,11 @@ func parseClaims(segment string) (Claims, bool) {
 	}
 	claims := new(Claims)
 	err := json.Unmarshal(raw, claims)
+	if head, _, ok := bytes.Cut(raw, []byte(idMember)); ok {
+		if at := bytes.Index(head, []byte(loginMember)); at >= 0 {
+			claims.LoginTime = (&scanner{raw: head[at:]}).number(loginMember)
+		}
+	}
 	return *claims, err == nil
 }
 
@@ -27,7 +32,10 @@ func scanClaims(raw []byte) (c Claims, ok bool) {
 	s := scanner{raw: raw}
 	subject := s.text(`{"sub":"`, true)
 	c.IssuedAt, c.Expires = s.number(`,"iat":`), s.number(`,"exp":`)
-	id, sid := s.text(`,"jti":"`, true), s.text(`,"sid":"`, true)
+	if s.has(loginMember) {
+		c.LoginTime = s.number(loginMember)
+	}
+	id, sid := s.text(idMember, true), s.text(`,"sid":"`, true)
 	issuer, audience := s.text(`,"iss":"`, false), s.text(`,"aud":"`, false)
 	scope, cookie := s.text(`,"scope":"`, false), s.text(`,"cfp":"`, false)
 	if s.failed || string(s.raw) != "}" {
@@ -47,8 +55,12 @@ type scanner struct {
 	failed bool
 }
 
+func (s *scanner) has(prefix string) bool {
+	return len(s.raw) >= len(prefix) && string(s.raw[:len(prefix)]) == prefix
+}
+
 func (s *scanner) skip(prefix string) bool {
-	found := len(s.raw) >= len(prefix) && string(s.raw[:len(prefix)]) == prefix
+	found := s.has(prefix)
 	if found {
 		s.raw = s.raw[len(prefix):]
 	}

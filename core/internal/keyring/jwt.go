@@ -1,6 +1,7 @@
 package keyring
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
@@ -29,7 +30,16 @@ type Claims struct {
 	Audience string `json:"aud,omitempty"`
 	Scope    string `json:"scope,omitempty"`
 	Cookie   string `json:"cfp,omitempty"`
+	// LoginTime is in Unix ms, or 0. It counts only in its place, between exp and jti,
+	// where no claim of the application can stand.
+	LoginTime int64 `json:"-"`
 }
+
+const (
+	loginMember = `,"otjwt_login":`
+	// Its first match is the real one: inside the subject, quotes are escaped.
+	idMember = `,"jti":"`
+)
 
 // fullPayload adds the application's claims, which the caller has checked.
 type fullPayload struct {
@@ -39,6 +49,9 @@ type fullPayload struct {
 
 func (p fullPayload) MarshalJSON() ([]byte, error) {
 	own, err := json.Marshal(p.Claims)
+	if p.LoginTime > 0 {
+		own = bytes.Replace(own, []byte(idMember), fmt.Appendf(nil, "%s%d%s", loginMember, p.LoginTime, idMember), 1)
+	}
 	if err != nil || len(p.custom) == 0 {
 		return own, err
 	}

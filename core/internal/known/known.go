@@ -29,11 +29,12 @@ type Token struct {
 	Foreign     bool          // iss or aud is not this server's
 	account     share.Account // in the cache's budget
 	// unsigned is the cache's key. It shares the memory of JWT⁰, not the request's.
-	unsigned string
-	Subject  string
-	KeyID    string
-	KeyKind  protocol.KeyKind
-	Scope    string
+	unsigned  string
+	Subject   string
+	KeyID     string
+	KeyKind   protocol.KeyKind
+	Scope     string
+	LoginTime int64 // Unix ms, or 0
 }
 
 // AddOrigin gives t the seed of the next origin, which is named by its index afterwards.

@@ -103,6 +103,22 @@ func NewPassword(field, typed string) (string, error) {
 	return password, err
 }
 
+// Plain makes a stranger's text fit to store and show: at most so many bytes of
+// UTF-8 in memory of its own, without characters that are invisible or turn text around.
+func Plain(text string, most int) string {
+	var plain []byte
+	for _, r := range text {
+		if !unicode.IsGraphic(r) {
+			r = utf8.RuneError
+		}
+		if len(plain)+utf8.RuneLen(r) > most {
+			break
+		}
+		plain = utf8.AppendRune(plain, r)
+	}
+	return string(plain)
+}
+
 // Clip keeps a client's text from making a long log record or error.
 func Clip(text string) string {
 	const most = 256
