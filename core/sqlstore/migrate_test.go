@@ -57,6 +57,13 @@ func TestFailedMigrationLeavesNothing(t *testing.T) {
 	})
 }
 
+func (d database) atVersion1(t *testing.T) database {
+	fixture, err := os.ReadFile("testdata/" + strings.ToLower(string(d.dialect)) + "_v1.sql")
+	want(t, err, nil)
+	d.exec(t, string(fixture))
+	return d
+}
+
 func TestVersion1OpensWhole(t *testing.T) {
 	at := func(ms int64) time.Time { return time.UnixMilli(ms).UTC() }
 	expected := core.Records{
@@ -81,11 +88,7 @@ func TestVersion1OpensWhole(t *testing.T) {
 		}},
 	}
 	onBoth(t, func(t *testing.T, create func(*testing.T) database) {
-		d := create(t)
-		fixture, err := os.ReadFile("testdata/" + strings.ToLower(string(d.dialect)) + "_v1.sql")
-		want(t, err, nil)
-		d.exec(t, string(fixture))
-		s := d.store(t)
+		s := create(t).atVersion1(t).store(t)
 		got, err := s.Records(t.Context(), "alice")
 		want(t, err, nil)
 		slices.SortFunc(got.Keys, func(a, b core.KeyRecord) int { return strings.Compare(a.ID, b.ID) })

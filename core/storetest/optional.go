@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+	"time"
 
 	"github.com/otjwt/otjwt/core"
 )
@@ -109,4 +110,27 @@ func (t storeTest) storeID() {
 	if after := store.StoreID(); before == "" || after != before {
 		t.Fatalf("the id was %q, and then %q", before, after)
 	}
+}
+
+// A store may drop the fields that sessions did not always have, but then all of them.
+func (t storeTest) sessionDetails() {
+	bare := sample("alice")
+	detailed := func(text string) core.Records {
+		r := sample("alice")
+		s := &r.Sessions[0]
+		s.Renewed, s.RightsChanged, s.OwnRights = start.Add(4*time.Millisecond), start.Add(5*time.Millisecond), true
+		s.Address, s.UserAgent, s.Scope, s.Claims = "2001:db8::1", text, "own "+text, `{ "b": 1.0, "a": "\u0000",  "b": 2 }`
+		return r
+	}
+	t.write("alice", putAll(detailed("agent")))
+	if rows := t.records("alice").Sessions; len(rows) == 1 && rows[0].Renewed.IsZero() && rows[0].RightsChanged.IsZero() {
+		t.holds("alice", bare)
+		t.Skip("the store drops a session's details and rights, so Auth.SetRights and Auth.ExpireTokens will fail")
+	}
+	for _, text := range hostileTexts {
+		t.write("alice", putAll(detailed(text)))
+		t.holds("alice", detailed(text))
+	}
+	t.write("alice", putAll(bare))
+	t.holds("alice", bare)
 }

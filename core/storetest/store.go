@@ -31,6 +31,7 @@ func Store(t *testing.T, open func(t *testing.T) core.Store) {
 		{"Subjects", storeTest.subjects},
 		{"EndedSubjects", storeTest.endedSubjects},
 		{"StoreID", storeTest.storeID},
+		{"SessionDetails", storeTest.sessionDetails},
 		{"Sweep", storeTest.sweep},
 		{"SweepLeavesNoBacklog", storeTest.sweepLeavesNoBacklog},
 		{"DecideErrorWritesNothing", storeTest.decideErrorWritesNothing},
@@ -189,7 +190,7 @@ func canonical(r core.Records) (c core.Records) {
 		c.Keys = append(c.Keys, k)
 	}
 	for _, s := range r.Sessions {
-		s.Created, s.Expires = s.Created.UTC(), s.Expires.UTC()
+		s.Created, s.Expires, s.Renewed, s.RightsChanged = s.Created.UTC(), s.Expires.UTC(), s.Renewed.UTC(), s.RightsChanged.UTC()
 		c.Sessions = append(c.Sessions, s)
 	}
 	slices.SortFunc(c.Keys, func(a, b core.KeyRecord) int { return cmp.Compare(a.ID, b.ID) })

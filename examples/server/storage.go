@@ -43,7 +43,7 @@ func (s *storage) open(ctx context.Context, o options, cfg *core.Config) (err er
 			return fmt.Errorf("-postgres: %w", err)
 		}
 	} else if o.data != "" {
-		if cfg.Store, err = s.openSQLite(ctx, o.data, o.reencrypt); err != nil {
+		if cfg.Store, err = s.openSQLite(ctx, o.data, o.hasChore()); err != nil {
 			return fmt.Errorf("-data: %w", err)
 		}
 	}
@@ -80,7 +80,7 @@ func (s *storage) close() {
 
 func (s *storage) openSQLite(ctx context.Context, dir string, mustExist bool) (core.Store, error) {
 	path := filepath.Join(dir, databaseFile)
-	// Re-encrypting a new, empty database would report a success that it is not.
+	// A chore on a new, empty database would report a success that it is not.
 	if _, err := os.Stat(path); err != nil && mustExist {
 		return nil, err
 	}

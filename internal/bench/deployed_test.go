@@ -105,3 +105,10 @@ func TestDeployedRowsDoWhatTheySay(t *testing.T) {
 		}
 	})
 }
+
+func TestSessionsReport(t *testing.T) {
+	var out strings.Builder
+	deployForTest(t).reportSessions(&out, 1200)
+	rig.Contains(t, &out, "Renewals a second", "Ending 1200 sessions, resumed after 1000")
+	rig.Lacks(t, &out, "NaN", "Inf", "%!")
+}

@@ -66,13 +66,14 @@ func (d *deployment) connect(database int) *redis.Client {
 
 // newServer returns one that has seen no token. It shares only connections with
 // the others.
-func (d *deployment) newServer() *core.Auth {
-	return must(core.New(core.Config{
-		Secrets: d.secrets, Origins: []string{origin},
-		Store: d.store, Ledger: must(redisledger.New(ctx, d.ledgerClient, redisledger.Config{})),
-		// No token is renewed or forgotten inside a measurement.
-		TokenTTL: time.Hour, Limits: core.Limits{CacheTTL: time.Hour},
-	}))
+func (d *deployment) newServer() *core.Auth { return d.newServerWith(core.Config{}) }
+
+func (d *deployment) newServerWith(cfg core.Config) *core.Auth {
+	cfg.Secrets, cfg.Origins = d.secrets, []string{origin}
+	cfg.Store, cfg.Ledger = d.store, must(redisledger.New(ctx, d.ledgerClient, redisledger.Config{}))
+	// No token is renewed or forgotten inside a measurement.
+	cfg.TokenTTL, cfg.Limits.CacheTTL = time.Hour, time.Hour
+	return must(core.New(cfg))
 }
 
 // grow logs users in until there are so many sessions.

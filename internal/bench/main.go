@@ -1,12 +1,13 @@
 // Bench measures otjwt and its bearer peers in one run, prints the Markdown tables
-// and draws the chart of docs/performance.md. It takes about ten minutes, needs
+// and draws the chart of docs/performance.md. It takes about fifteen minutes, needs
 // Linux, Redis and PostgreSQL, and the machine should be otherwise idle:
 //
 //	go run -C internal/bench .
 //
-// Either of these takes about two minutes, and the second needs no other program:
+// Each of these takes a few minutes, and the last needs no other program:
 //
 //	go run -C internal/bench . -only deployed
+//	go run -C internal/bench . -only sessions
 //	go run -C internal/bench . -only verify
 //
 // To profile the server's side of one deployed row:
@@ -37,15 +38,15 @@ type effort struct {
 
 func main() {
 	chart := flag.String("chart", "../../docs/paper-experiment.svg", "`file` for the chart")
-	only := flag.String("only", "", "run one `part`: deployed (on PostgreSQL and Redis) or verify (in memory, with fewer rounds)")
+	only := flag.String("only", "", "run one `part`: deployed or sessions (on PostgreSQL and Redis), or verify (in memory, with fewer rounds)")
 	profile := flag.String("profile", "", "only write a CPU profile of one deployed row to this `file`")
 	profiled := flag.String("row", notSeen, "the `row` for -profile: "+strings.Join(allSchemes, ", "))
 	workers := flag.Int("inflight", manyInFlight, "requests in flight for -profile")
 	testing.Init()
 	check(flag.Set("test.benchtime", "200ms"))
 	flag.Parse()
-	if !slices.Contains([]string{"", "deployed", "verify"}, *only) || !slices.Contains(allSchemes, *profiled) || *workers < 1 {
-		fmt.Fprintf(os.Stderr, "-only takes deployed or verify, -inflight at least 1, and -row one of %s\n", strings.Join(allSchemes, ", "))
+	if !slices.Contains([]string{"", "deployed", "sessions", "verify"}, *only) || !slices.Contains(allSchemes, *profiled) || *workers < 1 {
+		fmt.Fprintf(os.Stderr, "-only takes deployed, sessions or verify, -inflight at least 1, and -row one of %s\n", strings.Join(allSchemes, ", "))
 		os.Exit(2)
 	}
 
@@ -56,10 +57,13 @@ func main() {
 		deployed(func(d *deployment) { fmt.Printf("%s\n%v\n", usageColumns, d.profile(*profile, *profiled, s)) })
 		return
 	}
-	if *only != "verify" {
+	if *only == "" || *only == "deployed" {
 		deployed(func(d *deployment) { d.report(os.Stdout, settings) })
 	}
-	if *only == "deployed" {
+	if *only == "" || *only == "sessions" {
+		deployed(func(d *deployment) { d.reportSessions(os.Stdout, 100_000) })
+	}
+	if *only != "" && *only != "verify" {
 		return
 	}
 	e := effort{rounds: 9, paperRuns: 30, paperRequests: 2000, sessions: []int{10_000, 100_000, 1_000_000}}

@@ -17,12 +17,16 @@ func parseClaims(segment string) (Claims, bool) {
 	}
 	claims := new(Claims)
 	err := json.Unmarshal(raw, claims)
-	if head, _, ok := bytes.Cut(raw, []byte(idMember)); ok {
-		if at := bytes.Index(head, []byte(loginMember)); at >= 0 {
-			claims.LoginTime = (&scanner{raw: head[at:]}).number(loginMember)
-		}
-	}
+	claims.LoginTime = loginTimeOf(raw)
 	return *claims, err == nil
+}
+
+func loginTimeOf(payload []byte) int64 {
+	head, _, _ := bytes.Cut(payload, []byte(idMember))
+	if at := bytes.Index(head, []byte(loginMember)); at >= 0 {
+		return (&scanner{raw: head[at:]}).number(loginMember)
+	}
+	return 0
 }
 
 // scanClaims reads a payload as Mint writes it, several times faster than

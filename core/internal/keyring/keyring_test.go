@@ -60,6 +60,7 @@ func FuzzScannerAgreesWithEncodingJSON(f *testing.F) {
 	for _, change := range [][2]string{
 		{"", ""}, {`u1`, `u\u0031`}, {`u1`, "u\xff"}, {`1800000900`, `0900`}, {`1800000900`, `1e9`}, {`1800000900`, `99999999999999999999`},
 		{`}`, `,"SUB":"root"}`}, {`}`, `}}`}, {`,"iss":"c"`, ``}, {`"g"}`, `"g`}, {minted[18:], ``},
+		{`,"jti"`, `,"otjwt_login":5,"jti"`}, {`}`, `,"otjwt_login":5}`},
 	} {
 		f.Add([]byte(strings.Replace(minted, change[0], change[1], 1)))
 	}
@@ -67,6 +68,7 @@ func FuzzScannerAgreesWithEncodingJSON(f *testing.F) {
 		if scanned, ok := scanClaims(raw); ok {
 			var decoded Claims
 			rig.OK(t, json.Unmarshal(raw, &decoded))
+			decoded.LoginTime = loginTimeOf(raw)
 			rig.Equal(t, scanned, decoded)
 		}
 	})

@@ -39,6 +39,7 @@ import (
 	"net/http"
 	"os"
 	"testing"
+	"time"
 
 	"github.com/gin-gonic/gin"
 
@@ -69,7 +70,7 @@ func main() {}
 
 func TestSnippetsCompile(t *testing.T) {
 	source := scope
-	for _, page := range []string{"README.md", "docs/server.md", "docs/client.md", "docs/services.md"} {
+	for _, page := range []string{"README.md", "docs/server.md", "docs/client.md", "docs/services.md", "docs/sessions.md"} {
 		blocks := goBlock.FindAllStringSubmatch(read(t, page), -1)
 		rig.Equal(t, len(blocks) >= 2, true)
 		for _, block := range blocks {

@@ -1,0 +1,237 @@
+package core_test
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/internal/test/rig"
+)
+
+func tenant(name string) core.Rights {
+	return core.Rights{Scopes: []string{name + ":read"}, Claims: map[string]string{"tenant": name}}
+}
+
+func (w *world) rightsOf(s rig.Signer) string {
+	w.Helper()
+	id := w.identity(s)
+	claims, err := core.Claims[struct{ Tenant string }](id)
+	rig.OK(w, err)
+	return fmt.Sprint(id.Scopes(), claims.Tenant)
+}
+
+// roles is an application's table of rights, which Authorize reads.
+type roles struct {
+	scope     atomic.Pointer[string]
+	afterRead once
+	asked     atomic.Int64
+}
+
+func (r *roles) authorize(_ context.Context, access *core.Access) error {
+	r.asked.Add(1)
+	scope := r.scope.Load()
+	r.afterRead.run()
+	if scope == nil {
+		return core.ErrDenied
+	}
+	access.Scopes = append(access.Scopes, *scope)
+	return nil
+}
+
+func newRoles(scope string) *roles {
+	r := new(roles)
+	r.scope.Store(&scope)
+	return r
+}
+
+func TestSetRightsHoldsAtOnceForOneSession(t *testing.T) {
+	w, _ := newIssuer(t, core.Config{FreshLogin: true})
+	owner, a := w.register("demo"), tenant("a")
+	key := w.serviceKey(core.ServiceKey{Subject: owner.Subject, Scopes: a.Scopes, Claims: a.Claims})
+	peer, service := w.peer(), w.service(reports)
+	for _, open := range []func() rig.Signer{
+		func() rig.Signer {
+			return w.issue(core.Login{Subject: owner.Subject, Scopes: a.Scopes, Claims: a.Claims})
+		},
+		func() rig.Signer { return w.session(key, "") },
+		func() rig.Signer { return w.session(owner.Key, password) },
+	} {
+		s, other := open(), open()
+		id, before := w.identity(s), w.rightsOf(other)
+		for _, change := range []struct {
+			rights core.Rights
+			want   string
+		}{{tenant("b"), "[b:read]b"}, {core.Rights{}, "[]"}, {tenant("c"), "[c:read]c"}} {
+			rig.Equal(t, []core.Code{peer.use(s), service.use(at(reports, s))}, []core.Code{passed, passed})
+			rig.OK(t, w.SetRights(t.Context(), owner.Subject, id.SessionID, change.rights))
+			old := s
+			rig.Equal(t, peer.renew(&s), passed)
+			rig.Equal(t, []core.Code{w.use(old), peer.use(old), w.peer().use(old), service.use(at(reports, old))}, slices.Repeat([]core.Code{core.CodeTokenExpired}, 4))
+			rig.Equal(t, []any{w.rightsOf(s), w.identity(s).LoginTime()}, []any{change.want, id.LoginTime()})
+		}
+		rig.Equal(t, []any{w.use(other), w.renew(&other), w.rightsOf(other)}, []any{passed, passed, before})
+	}
+	export, err := w.Export(t.Context(), owner.Subject)
+	rig.OK(t, err)
+	rig.Equal(t, strings.Count(toJSON(export), `"scopes":["c:read"],"claims":{"tenant":"c"}`), 3)
+}
+
+func TestAuthorizeStartsFromTheSessionsRights(t *testing.T) {
+	var start string
+	w := newWorld(t, core.Config{Authorize: func(_ context.Context, access *core.Access) error {
+		claims, _ := access.Claims.(json.RawMessage)
+		start, access.Scopes = fmt.Sprint(access.Scopes, string(claims)), []string{"decided"}
+		return nil
+	}})
+	owner := w.register("demo")
+	s := w.session(owner.Key, password)
+	rig.OK(t, w.SetRights(t.Context(), owner.Subject, w.identity(s).SessionID, tenant("b")))
+	rig.Equal(t, w.renew(&s), passed)
+	rig.Equal(t, []string{start, w.rightsOf(s)}, []string{`[b:read]{"tenant":"b"}`, "[decided]b"})
+}
+
+func TestSetRightsRefusesBadInputAndChangesNothing(t *testing.T) {
+	w := newWorld(t, core.Config{})
+	s := w.signer()
+	id := w.identity(s).SessionID
+	rig.Is(t, w.SetRights(t.Context(), "u2", id, tenant("b")), core.ErrNotFound)
+	rig.Is(t, w.SetRights(t.Context(), "u1", "unknown", tenant("b")), core.ErrNotFound)
+	rig.Contains(t, w.SetRights(t.Context(), "u1", id, core.Rights{Scopes: []string{"a b"}}), "scope")
+	rig.Contains(t, w.SetRights(t.Context(), "u1", id, core.Rights{Claims: map[string]string{"sub": "root"}}), "is set by otjwt")
+	rig.Contains(t, w.SetRights(t.Context(), "u1", id, tenant(strings.Repeat("x", 8000))), "the most is")
+	rig.Contains(t, w.ExpireTokens(t.Context(), ""), "subject is required")
+	rig.Equal(t, []any{w.use(s), w.renew(&s), w.rightsOf(s)}, []any{passed, passed, "[]"})
+}
+
+func TestExpireTokensAsksAuthorizeAgain(t *testing.T) {
+	table := newRoles("admin")
+	w := newWorld(t, core.Config{Authorize: table.authorize})
+	owner := w.register("demo")
+	all, stranger, peer := []rig.Signer{w.session(owner.Key, password), w.issue(core.Login{Subject: owner.Subject})}, w.signer(), w.peer()
+	rig.Equal(t, peer.use(all[0]), passed)
+	table.scope.Store(new("user"))
+	for range 3 {
+		rig.OK(t, w.ExpireTokens(t.Context(), owner.Subject))
+	}
+	for _, s := range all {
+		rig.Equal(t, []any{peer.use(s), w.renew(&s)}, []any{core.CodeTokenExpired, passed})
+		rig.Equal(t, w.rightsOf(s), "[user]")
+	}
+	rig.Equal(t, w.rightsOf(stranger), "[admin]")
+
+	// One mark stays for a while. It is no key that anyone sees or uses.
+	keys, err := w.Keys(t.Context(), owner.Subject)
+	rig.OK(t, err)
+	rig.Equal(t, []int{len(keys), len(w.records(owner.Subject).Keys)}, []int{1, 3})
+	w.clock.Advance(5 * time.Minute)
+	w.Sweep()
+	before := table.asked.Load()
+	w.session(owner.Key, password)
+	rig.Equal(t, []int64{table.asked.Load() - before, int64(len(w.records(owner.Subject).Keys))}, []int64{1, 2})
+}
+
+func TestChangeOfRightsOvertakesARenewal(t *testing.T) {
+	for _, recorded := range []bool{false, true} {
+		table := newRoles("admin")
+		w := newWorld(t, core.Config{Authorize: table.authorize, RecordRenewals: recorded, FreshLogin: true})
+		owner := w.register("demo")
+		s := w.session(owner.Key, password)
+		id := w.identity(s).SessionID
+		// The clock stands still, so all of these changes fall in one millisecond.
+		for i, grant := range []func() core.Code{func() core.Code { return w.renew(&s) }, func() core.Code { return w.confirm(&s, password, "") }} {
+			role := fmt.Sprint("role", i)
+			table.afterRead.set(func() { table.scope.Store(&role); rig.OK(t, w.ExpireTokens(t.Context(), owner.Subject)) })
+			rig.Equal(t, grant(), passed)
+			rig.Contains(t, w.rightsOf(s), role)
+			w.ledger.beforeAdmit.set(func() { rig.OK(t, w.SetRights(t.Context(), owner.Subject, id, tenant(role))) })
+			rig.Equal(t, grant(), passed)
+			rig.Equal(t, w.rightsOf(s), fmt.Sprintf("[%s:read %[1]s]%[1]s", role))
+		}
+
+		var always func()
+		always = func() { table.afterRead.set(always); rig.OK(t, w.ExpireTokens(t.Context(), owner.Subject)) }
+		table.afterRead.set(always)
+		before := table.asked.Load()
+		rig.Equal(t, []any{w.renew(&s), table.asked.Load() - before}, []any{core.CodeUnavailable, int64(3)})
+	}
+}
+
+func TestExpireTokensOvertakesALogin(t *testing.T) {
+	table := newRoles("")
+	w := newWorld(t, core.Config{Authorize: table.authorize})
+	overtake := func(subject string, scope *string, delay time.Duration) {
+		table.scope.Store(new("admin"))
+		table.afterRead.set(func() {
+			table.scope.Store(scope)
+			rig.OK(t, w.ExpireTokens(t.Context(), subject))
+			w.clock.Advance(delay)
+		})
+	}
+	overtake("new", new("user"), 0) // the store has no row of this subject yet
+	rig.Equal(t, w.rightsOf(w.issue(core.Login{Subject: "new"})), "[user]")
+	overtake("slow", new("user"), 6*time.Minute) // the mark has gone
+	rig.Equal(t, w.rightsOf(w.issue(core.Login{Subject: "slow"})), "[user]")
+
+	owner := w.register("demo")
+	overtake(owner.Subject, nil, 0)
+	rig.Equal(t, w.login(owner.Key, password).code, core.CodeInvalidCredentials)
+	rig.Equal(t, len(w.records(owner.Subject).Sessions), 0)
+}
+
+func TestChangeOfRightsThatMissedTheLedgerSaysSo(t *testing.T) {
+	w := newWorld(t, core.Config{})
+	s := w.signer()
+	id := w.identity(s).SessionID
+	told := func() bool {
+		return slices.Contains(w.events, core.Event{Kind: core.EventRightsChanged, Subject: "u1", SessionID: id, KeyID: w.sessions("u1")[0].KeyID})
+	}
+	w.ledger.broken.Store(new("Drop"))
+	rig.Contains(t, w.SetRights(t.Context(), "u1", id, tenant("b")), "old tokens may still work")
+	rig.Equal(t, told(), false)
+	w.ledger.broken.Store(nil)
+	rig.OK(t, w.SetRights(t.Context(), "u1", id, tenant("b")))
+	rig.Equal(t, []any{told(), w.use(s)}, []any{true, core.CodeTokenExpired})
+}
+
+// forgetfulStore is a user's own, which lacks some of a session's fields.
+type forgetfulStore struct {
+	core.Store
+	forget func(*core.SessionRecord)
+}
+
+func (s forgetfulStore) Update(ctx context.Context, subject string, decide func(core.Records) (core.Change, error)) error {
+	return s.Store.Update(ctx, subject, func(r core.Records) (core.Change, error) {
+		change, err := decide(r)
+		for i := range change.PutSessions {
+			s.forget(&change.PutSessions[i])
+		}
+		return change, err
+	})
+}
+
+func TestStoreWithoutTheNewFieldsFailsClosed(t *testing.T) {
+	asReleased := func(s *core.SessionRecord) {
+		*s = core.SessionRecord{ID: s.ID, Subject: s.Subject, KeyID: s.KeyID, Mode: s.Mode, CookieHash: s.CookieHash, Ended: s.Ended, Created: s.Created, Expires: s.Expires}
+	}
+	for i, forget := range []func(*core.SessionRecord){
+		asReleased,
+		func(s *core.SessionRecord) { s.OwnRights = false },
+		func(s *core.SessionRecord) { s.Scope = "" },
+		func(s *core.SessionRecord) { s.Claims = "" },
+	} {
+		w := newWorld(t, core.Config{Store: forgetfulStore{core.NewMemoryStore(0), forget}, FreshLogin: true, SessionEndpoints: true, RecordClients: true})
+		owner := w.register("demo")
+		s := w.session(owner.Key, password)
+		rig.Equal(t, []any{w.renew(&s), w.confirm(&s, password, ""), w.sensitive(s), len(w.list(s))}, []any{passed, passed, passed, 1})
+		rig.Contains(t, w.SetRights(t.Context(), owner.Subject, w.identity(s).SessionID, tenant("b")), "does not keep")
+		if i == 0 {
+			rig.Contains(t, w.ExpireTokens(t.Context(), owner.Subject), "does not keep")
+		}
+	}
+}
