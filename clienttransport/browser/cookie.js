@@ -1,9 +1,9 @@
 // Script cannot see whether the browser kept a session's cookie, and without it
 // every call would just look logged out. One renewal shows.
 
+import { isBound } from "./claims.js";
 import { hasCode } from "./endpoints.js";
 import { OTJWTError } from "./errors.js";
-import { isMessage } from "./messages.js";
 
 /** @import { Endpoints } from "./endpoints.js" */
 /** @import { Ticket } from "./ticket.js" */
@@ -40,16 +40,4 @@ export async function checkGrantCookie(endpoints, ticket, signal) {
 /** @param {string} advice @param {unknown} cause */
 function refused(advice, cause) {
   return new OTJWTError("cookie_refused", `the session's cookie did not come back: ${advice}`, { cause });
-}
-
-/** @param {string} jwt0 */
-function isBound(jwt0) {
-  const [, payload = ""] = jwt0.split(".");
-  try {
-    /** @type {unknown} */
-    const claims = JSON.parse(atob(payload.replaceAll("-", "+").replaceAll("_", "/")));
-    return isMessage(claims) && "cfp" in claims;
-  } catch {
-    return false; // whether it is a token at all is for the server to say
-  }
 }

@@ -1,6 +1,6 @@
 // Calls to the server's endpoints, and their refusals as errors.
 
-import { adviceOn, NO_ENDPOINT } from "./advice.js";
+import { adviceOn, endpointAdvice } from "./advice.js";
 import { concat } from "./bytes.js";
 import { OTJWTError } from "./errors.js";
 import { isMessage, isTime, readChallenge } from "./messages.js";
@@ -15,9 +15,10 @@ import { pause, unlessAborted } from "./waiting.js";
 export const MAX_RETRIES = 3;
 export const MAX_WAIT_SECONDS = 5;
 const MAX_MESSAGE_BYTES = 64 << 10;
+const MAX_SESSION_LIST_BYTES = 4 << 20;
 const MIN_WAIT_MS = 500;
 const BUSY = [429, 503];
-const ANSWERS_204 = ["/logout", "/keys/revoke", "/password"];
+const ANSWERS_204 = ["/logout", "/keys/revoke", "/password", "/sessions/end"];
 
 /** The bodies of refusals, kept off the errors so that a logged one shows no salt. @type {WeakMap<Error, Message>} */
 const problems = new WeakMap();
@@ -67,7 +68,7 @@ export class Endpoints {
     try {
       // A redirect could take a password elsewhere.
       response = await via(url, { method, headers, body, signal, credentials, redirect: "manual" });
-      message = await unlessAborted(readMessage(response), signal);
+      message = await unlessAborted(readMessage(response, path === "/sessions" ? MAX_SESSION_LIST_BYTES : MAX_MESSAGE_BYTES), signal);
     } catch (cause) {
       if (cause instanceof OTJWTError) throw cause;
       throw new OTJWTError("network", `${url} could not be reached, or CORS hides its answer, which may be a 404 for want of Mount`, { cause });
@@ -112,15 +113,15 @@ export class Endpoints {
   }
 }
 
-/** Returns nothing for a body that is too long or not a JSON object. @param {Response} response */
-async function readMessage(response) {
+/** Returns nothing for a body that is too long or not a JSON object. @param {Response} response @param {number} maxBytes */
+async function readMessage(response, maxBytes) {
   const reader = response.body?.getReader();
   if (!reader) return undefined;
   const chunks = [];
   let size = 0;
   for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
     size += chunk.value.length;
-    if (size > MAX_MESSAGE_BYTES) return reader.cancel().then(() => undefined);
+    if (size > maxBytes) return reader.cancel().then(() => undefined);
     chunks.push(chunk.value);
   }
   try {
@@ -141,7 +142,7 @@ function refusal({ home, endpoints }, path, response, body) {
   const more = { status, retryAfter: Number(headers.get("Retry-After")?.match(/^\d{1,9}$/)?.[0] ?? 0) };
   if (typeof problem.error !== "string") {
     const answer = response.type === "opaqueredirect" ? "a redirect" : `status ${status}`;
-    const advice = status === 429 || status >= 500 ? "the server, or a proxy before it, is busy or has failed" : NO_ENDPOINT;
+    const advice = status === 429 || status >= 500 ? "the server, or a proxy before it, is busy or has failed" : endpointAdvice(path);
     return new OTJWTError("bad_response", `${endpoints}${path} gave ${answer}, not as an otjwt endpoint would: ${advice}`, more);
   }
   const detail = typeof problem.detail === "string" ? problem.detail : "the server refused";

@@ -10,6 +10,8 @@ export class OTJWTError extends Error {
     this.name = "OTJWTError";
     /** The stable name of the cause, such as "login_required" or "invalid_credentials". */
     this.code = code;
+    /** The cause in words. For "password_refused" it is the server's reason, meant for the user. */
+    this.detail = detail;
     /** The HTTP status, or 0 if no server answered. */
     this.status = more.status ?? 0;
     /** The seconds that the server asked to wait, or 0. */

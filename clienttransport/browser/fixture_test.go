@@ -37,6 +37,7 @@ type fixtureOptions struct {
 	// Unmounted leaves out Mount. "bare" does no more, "guarded" puts the
 	// middleware in front of the endpoints' paths, and "page" a catch-all page.
 	Unmounted string
+	sessionOptions
 }
 
 // fixture is a real otjwt server whose clock and application a test steers.
@@ -84,11 +85,11 @@ func startFixture(t *testing.T, options fixtureOptions, w http.ResponseWriter) (
 	}
 
 	f := &fixture{counts: map[string]int{}}
-	f.auth, err = core.New(core.Config{
+	f.auth, err = core.New(options.apply(core.Config{
 		Secrets: core.NewSecrets(core.GenerateSecret()), Origins: origins, AllowInsecureHTTP: true,
 		Accounts: true, Mode: options.Mode, Limits: core.Limits{PasswordKiB: 64, Timeout: time.Minute},
 		Now: f.now, Authorize: f.authorize, OnEvent: f.onEvent, Logger: slog.New(slog.DiscardHandler),
-	})
+	}))
 	if err != nil {
 		return err
 	}
@@ -162,6 +163,7 @@ func (f *fixture) routes(unmounted string) http.Handler {
 	mux.HandleFunc("/{$}", page)
 	mux.HandleFunc("/leaving.js", func(w http.ResponseWriter, r *http.Request) { http.ServeFile(w, r, "test/leaving.js") })
 	mux.HandleFunc("POST /issue", f.issue)
+	f.addSessionRoutes(mux)
 	mux.HandleFunc("/open/authorization", func(w http.ResponseWriter, r *http.Request) { reply(w, r.Header.Get("Authorization")) })
 	redirect := func(w http.ResponseWriter, r *http.Request) {
 		http.Redirect(w, r, r.URL.Query().Get("to"), http.StatusTemporaryRedirect)

@@ -4,7 +4,7 @@ import { decode32 } from "./bytes.js";
 import { OTJWTError } from "./errors.js";
 import { sealKey } from "./signer.js";
 
-/** @import { KeyInfo } from "./otjwt.js" */
+/** @import { KeyInfo, SessionInfo } from "./otjwt.js" */
 
 /** @typedef {Record<string, unknown>} Message */
 /** @typedef {"request" | "totp" | "hotp"} Mode */
@@ -87,6 +87,26 @@ export function readKeyList({ keys }) {
       created: new Date(readText(key, "created")),
       expires: typeof key.expires === "string" ? new Date(key.expires) : null,
       current: key.current === true,
+    };
+  });
+}
+
+/** @param {Message} message @returns {SessionInfo[]} */
+export function readSessionList({ sessions }) {
+  if (!Array.isArray(sessions)) throw malformed("sessions is not a list");
+  return sessions.map((/** @type {unknown} */ session) => {
+    if (!isMessage(session)) throw malformed("a member of sessions is not an object");
+    return {
+      sessionId: readText(session, "session_id"),
+      current: session.current === true,
+      label: readText(session, "label"),
+      keyId: readKeyId(session),
+      keyKind: readText(session, "key_kind"),
+      created: new Date(readText(session, "created")),
+      renewed: typeof session.renewed === "string" ? new Date(session.renewed) : null,
+      expires: new Date(readText(session, "expires")),
+      address: typeof session.address === "string" ? session.address : "",
+      userAgent: typeof session.user_agent === "string" ? session.user_agent : "",
     };
   });
 }

@@ -1,13 +1,15 @@
 // The otjwt client for browsers and Node. Only what this file exports is public.
 
+import { sessionIdOf } from "./claims.js";
 import { Clock } from "./clock.js";
 import { invalidArgument, pageURL, settle } from "./config.js";
+import { tryGrant } from "./confirm.js";
 import { checkGrantCookie } from "./cookie.js";
 import { acquireKey, logIn } from "./device.js";
 import { Endpoints } from "./endpoints.js";
 import { Hold } from "./hold.js";
 import { indexedDBStore } from "./indexeddb.js";
-import { readKey, readKeyList, readLease, readText } from "./messages.js";
+import { readChallenge, readKey, readKeyList, readLease, readSessionList, readText } from "./messages.js";
 import { Sessions } from "./sessions.js";
 import { memoryStore } from "./store.js";
 import { signedFetch, signURL } from "./transport.js";
@@ -61,6 +63,31 @@ export { OTJWTError } from "./errors.js";
  * @property {Date | null} expires
  * @property {boolean} current It is the key of this session.
  */
+
+/**
+ * label and userAgent are a user's text: show them as text.
+ * @typedef {object} SessionInfo
+ * @property {string} sessionId
+ * @property {boolean} current It is this client's session.
+ * @property {string} label
+ * @property {string} keyId
+ * @property {string} keyKind
+ * @property {Date} created
+ * @property {Date | null} renewed
+ * @property {Date} expires At the latest.
+ * @property {string} address Empty unless the server records it.
+ * @property {string} userAgent Empty unless the server records it.
+ */
+
+/**
+ * Tells whether a route wants its user to prove again who they are. Ask them, call
+ * confirm or confirmWithGrant, and repeat the request. The body is left unread.
+ * @param {Response} response
+ * @returns {boolean}
+ */
+export function isLoginTooOld(response) {
+  return readChallenge(response)?.code === "login_too_old";
+}
 
 /** One login to one server, shared by all tabs. Make one for each page and keep it. */
 export class Client {
@@ -204,9 +231,65 @@ export class Client {
     await this.#callSigned(new Hold(), "POST", "/password", { password, new_password: newPassword });
   }
 
+  /**
+   * Proves again who the user is, for routes that demand a recent login. It counts in every tab.
+   * @param {{password: string, code?: string}} proof code is the authenticator app's, if the server demands it
+   * @returns {Promise<void>}
+   */
+  async confirm({ password, code }) {
+    const hold = new Hold();
+    if (typeof password !== "string" || password === "") throw invalidArgument("confirm takes {password}, as text");
+    const lease = readLease(await this.#callSigned(hold, "POST", "/confirm", { password, code }));
+    await withDeadline((signal) => this.#parts.sessions.adopt(hold, lease, signal));
+  }
+
+  /**
+   * Is confirm for an application with a login of its own. If the grant is not
+   * this session's it fails as "grant_refused", and the session stays as it was.
+   * @param {Omit<Grant, "key">} grant What the server's Auth.Confirm returns, as JSON.
+   * @returns {Promise<void>}
+   */
+  async confirmWithGrant(grant) {
+    const hold = new Hold();
+    const lease = readLease(await withDeadline((signal) => tryGrant(this.#parts, hold, grant, signal)));
+    await withDeadline((signal) => this.#parts.sessions.adopt(hold, lease, signal));
+  }
+
+  /**
+   * Lists the user's sessions, oldest first.
+   * @returns {Promise<SessionInfo[]>}
+   */
+  async listSessions() {
+    return readSessionList(await this.#callSigned(new Hold(), "GET", "/sessions"));
+  }
+
+  /**
+   * Ends one of the user's sessions; an unknown id is no error. For this client's own it is logout.
+   * @param {string} sessionId
+   * @returns {Promise<void>}
+   */
+  async endSession(sessionId) {
+    const hold = new Hold();
+    const { sessions } = this.#parts;
+    if (typeof sessionId !== "string" || sessionId === "") throw invalidArgument("endSession takes a sessionId of listSessions");
+    if (sessionId === sessionIdOf((await sessions.confirm(hold)).token)) {
+      await sessions.close({ end: (state) => Boolean(hold.sessionIn(state)) }); // it throws rather than end the next login
+    } else {
+      await this.#callSigned(hold, "POST", "/sessions/end", { session_id: sessionId });
+    }
+  }
+
+  /**
+   * Ends all of the user's sessions but this one.
+   * @returns {Promise<void>}
+   */
+  async endOtherSessions() {
+    await this.#callSigned(new Hold(), "POST", "/sessions/end", { others: true });
+  }
+
   /** @param {Hold} hold @param {string} method @param {string} path @param {Record<string, unknown>} [json] */
   #callSigned(hold, method, path, json) {
-    return withDeadline((signal) => this.#parts.endpoints.call(path, { method, json, signal, via: (url, init) => signedFetch(this.#parts, hold, url, init) }));
+    return withDeadline((signal) => this.#parts.endpoints.call(path, { method, json, signal, via: (url, init) => signedFetch(this.#parts, hold, url, init, true) }));
   }
 }
 

@@ -124,6 +124,24 @@ export class Sessions {
   }
 
   /**
+   * Makes every tab go on with a confirmation's grant. A renewal holds the lock from reading the
+   * saved token to saving the next, so it is either overwritten here or starts from this one.
+   * @param {Hold} hold @param {Lease} lease has just arrived @param {AbortSignal} signal
+   */
+  adopt(hold, lease, signal) {
+    this.#clock.set(lease.issued);
+    const confirmed = (/** @type {State} */ state) => {
+      const { pause, confirmations = 0, ...rest } = hold.sessionIn(state);
+      return { ...rest, ...lease, offset: this.#clock.offset(), confirmations: confirmations + 1 };
+    };
+    return this.#store.exclusively(signal, async () => {
+      const before = await this.#store.update((state) => ({ ...state, session: confirmed(state) }));
+      this.#ticket = new Ticket(confirmed(before), this.#clock);
+      this.#store.announce("renewal");
+    });
+  }
+
+  /**
    * Logs every tab out before it tells the server. It takes no lock, so that
    * it never waits for a login or renewal.
    * @param {{forget?: (state: State) => boolean, end?: (state: State) => boolean}} [what] whether to delete
@@ -168,12 +186,14 @@ export class Sessions {
 
   /**
    * Tabs share a JWT⁰, each in a stream of its own. In hotp mode there are no
-   * streams, so a tab signs only with a JWT⁰ that it got from the server itself.
+   * streams, so a tab signs only with a JWT⁰ that it got from the server itself,
+   * and not before the last confirmation.
    * @param {Session} saved
    */
   #ticketFor(saved) {
     const held = this.#ticket;
-    if (held?.session.id === saved.id && (held.session.token === saved.token || saved.mode === "hotp")) return held;
+    const keepsOwn = saved.mode === "hotp" && held?.session.confirmations === saved.confirmations;
+    if (held?.session.id === saved.id && (held.session.token === saved.token || keepsOwn)) return held;
     this.#clock.assume(saved.offset);
     this.#ticket = new Ticket(saved, this.#clock);
     this.#ticket.stale = saved.mode === "hotp";

@@ -10,7 +10,7 @@ import { Queue } from "./waiting.js";
 
 /**
  * id stays the same across renewals, and so does opened, the local time of the login.
- * @typedef {Lease & {id: string, key: CryptoKey, offset: number, opened?: number, pause?: Pause}} Session
+ * @typedef {Lease & {id: string, key: CryptoKey, offset: number, opened?: number, pause?: Pause, confirmations?: number}} Session
  */
 
 /**

@@ -12,11 +12,12 @@ import { unlessAborted } from "./waiting.js";
 /** @import { Config } from "./config.js" */
 /** @import { Parts } from "./device.js" */
 
+// Later endpoints are not listed, since an application may have routes of its own at their paths.
 const SIGNED_ENDPOINTS = ["/renew", "/logout", "/keys", "/keys/revoke", "/password"];
 const IDEMPOTENT_METHODS = ["GET", "HEAD", "OPTIONS", "PUT", "DELETE"];
 
-/** @param {Parts} parts @param {Hold} hold @param {RequestInfo | URL} input @param {RequestInit} [init] */
-export async function signedFetch({ config, clock, sessions }, hold, input, init) {
+/** @param {Parts} parts @param {Hold} hold @param {RequestInfo | URL} input @param {RequestInit} [init] @param {boolean} [toEndpoint] */
+export async function signedFetch({ config, clock, sessions }, hold, input, init, toEndpoint = false) {
   const url = resolve(config, isRequest(input) ? input.url : input);
   const origin = originOf(url);
   if (!config.origins.has(origin)) return config.sender.passOn(input, init);
@@ -27,7 +28,7 @@ export async function signedFetch({ config, clock, sessions }, hold, input, init
   // The caller's own signal: in Node, that of a Request stops following it once collected.
   const signal = (init?.signal === undefined && isRequest(input) ? input.signal : init?.signal) ?? undefined;
   const target = targetOf(request.method, url);
-  const isEndpoint = SIGNED_ENDPOINTS.some((path) => origin + url.pathname === config.endpoints + path);
+  const isEndpoint = toEndpoint || SIGNED_ENDPOINTS.some((path) => origin + url.pathname === config.endpoints + path);
   const [first, body] = await Promise.all([sessions.current(hold, signal), unlessAborted(takeBody(request, init?.body), signal)]);
   /** @param {string} token */
   const send = async (token) => {

@@ -81,6 +81,30 @@ export type KeyInfo = {
      */
     current: boolean;
 };
+export type SessionInfo = {
+    sessionId: string;
+    /**
+     * It is this client's session.
+     */
+    current: boolean;
+    label: string;
+    keyId: string;
+    keyKind: string;
+    created: Date;
+    renewed: Date | null;
+    /**
+     * At the latest.
+     */
+    expires: Date;
+    /**
+     * Empty unless the server records it.
+     */
+    address: string;
+    /**
+     * Empty unless the server records it.
+     */
+    userAgent: string;
+};
 /**
  * @typedef {object} Options
  * @property {string} [baseURL] The server that has the endpoints. Default: the page's origin.
@@ -122,6 +146,27 @@ export type KeyInfo = {
  * @property {Date | null} expires
  * @property {boolean} current It is the key of this session.
  */
+/**
+ * label and userAgent are a user's text: show them as text.
+ * @typedef {object} SessionInfo
+ * @property {string} sessionId
+ * @property {boolean} current It is this client's session.
+ * @property {string} label
+ * @property {string} keyId
+ * @property {string} keyKind
+ * @property {Date} created
+ * @property {Date | null} renewed
+ * @property {Date} expires At the latest.
+ * @property {string} address Empty unless the server records it.
+ * @property {string} userAgent Empty unless the server records it.
+ */
+/**
+ * Tells whether a route wants its user to prove again who they are. Ask them, call
+ * confirm or confirmWithGrant, and repeat the request. The body is left unread.
+ * @param {Response} response
+ * @returns {boolean}
+ */
+export declare function isLoginTooOld(response: Response): boolean;
 /** One login to one server, shared by all tabs. Make one for each page and keep it. */
 export declare class Client {
     #private;
@@ -215,4 +260,36 @@ export declare class Client {
         password: string;
         newPassword: string;
     }): Promise<void>;
+    /**
+     * Proves again who the user is, for routes that demand a recent login. It counts in every tab.
+     * @param {{password: string, code?: string}} proof code is the authenticator app's, if the server demands it
+     * @returns {Promise<void>}
+     */
+    confirm({ password, code }: {
+        password: string;
+        code?: string;
+    }): Promise<void>;
+    /**
+     * Is confirm for an application with a login of its own. If the grant is not
+     * this session's it fails as "grant_refused", and the session stays as it was.
+     * @param {Omit<Grant, "key">} grant What the server's Auth.Confirm returns, as JSON.
+     * @returns {Promise<void>}
+     */
+    confirmWithGrant(grant: Omit<Grant, "key">): Promise<void>;
+    /**
+     * Lists the user's sessions, oldest first.
+     * @returns {Promise<SessionInfo[]>}
+     */
+    listSessions(): Promise<SessionInfo[]>;
+    /**
+     * Ends one of the user's sessions; an unknown id is no error. For this client's own it is logout.
+     * @param {string} sessionId
+     * @returns {Promise<void>}
+     */
+    endSession(sessionId: string): Promise<void>;
+    /**
+     * Ends all of the user's sessions but this one.
+     * @returns {Promise<void>}
+     */
+    endOtherSessions(): Promise<void>;
 }
