@@ -2,45 +2,19 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { newProfile } from "./chromium.js";
-import { authenticatorCode, MINUTE, PASSWORD, setting } from "./support.js";
-
-async function visit(t) {
-  const page = await (await newProfile(t, { viewport: { width: 1140, height: 660 } })).newPage();
-  const faults = [];
-  page.on("pageerror", (error) => faults.push(error.message));
-  page.on("console", (message) => /Content Security Policy|Trusted/.test(message.text()) && faults.push(message.text()));
-  await page.goto(setting("OTJWT_URL"));
-  return { page, faults };
-}
-
-const press = (page, name) => page.getByRole("button", { name, exact: true }).click();
-const rows = (page, text) => page.locator("#traffic li", { hasText: text });
-
-async function register(page, username) {
-  await page.getByLabel("Username").fill(username);
-  await page.getByLabel("New password").fill(PASSWORD);
-  const [response] = await Promise.all([page.waitForResponse("**/auth/register"), press(page, "Register")]);
-  await page.locator("#qr").waitFor();
-  return response.json();
-}
-
-async function logIn(page) {
-  await page.getByLabel("Password", { exact: true }).fill(PASSWORD);
-  await press(page, "Log in");
-  await page.locator("#calls").waitFor();
-}
+import { addDevice, logIn, press, register, rows, visit } from "./example-page.js";
+import { MINUTE, PASSWORD } from "./support.js";
 
 test("the whole flow", async (t) => {
   const { page, faults } = await visit(t);
-  const { subject, otpauth } = await register(page, "demo");
+  const { subject, otpauth } = await register(page, "demo", "Laptop");
   assert.ok(await page.locator("#qr").evaluate((image) => image.decode().then(() => image.naturalWidth > 100)));
   await page.getByLabel("Password", { exact: true }).fill("not the password");
   await press(page, "Log in");
   await page.getByRole("alert").getByText("invalid_credentials").waitFor();
   await logIn(page);
   await page.locator("#qr:not([src])").waitFor({ state: "attached" });
-  assert.deepEqual(await page.locator("[type=password]").evaluateAll((inputs) => inputs.map(({ value }) => value)), ["", "", ""]);
+  assert.deepEqual(await page.locator("[type=password]").evaluateAll((inputs) => inputs.map(({ value }) => value)), ["", "", "", ""]);
 
   await press(page, "Send text");
   await rows(page, "Hello").waitFor();
@@ -63,10 +37,7 @@ test("the whole flow", async (t) => {
   await page.getByRole("heading", { name: "Log in as demo" }).waitFor();
 
   const { page: phone } = await visit(t);
-  await phone.getByLabel("Account").fill("Demo");
-  await phone.getByLabel("Its password").fill(PASSWORD);
-  await phone.getByLabel("Authenticator code").fill(authenticatorCode(otpauth));
-  await press(phone, "Add device");
+  await addDevice(phone, "Demo", otpauth);
   await logIn(phone);
   await press(phone, "Who am I?");
   await rows(phone, subject).waitFor();

@@ -33,13 +33,13 @@ export async function startServer(options = {}) {
   };
 }
 
-/** What an authenticator app shows. */
-export function authenticatorCode(otpauth) {
+/** What an authenticator app shows, so many steps from now. */
+export function authenticatorCode(otpauth, steps = 0) {
   const bits = [...new URL(otpauth).searchParams.get("secret")]
     .map((c) => "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567".indexOf(c).toString(2).padStart(5, "0"))
     .join("");
   const step = Buffer.alloc(8);
-  step.writeUInt32BE(Math.floor(Date.now() / 30_000), 4);
+  step.writeUInt32BE(Math.floor(Date.now() / 30_000) + steps, 4);
   const mac = createHmac("sha1", Buffer.from(bits.match(/.{8}/g).map((byte) => parseInt(byte, 2)))).update(step).digest();
   return String((mac.readUInt32BE(mac[19] & 15) & 0x7fffffff) % 1e6).padStart(6, "0");
 }

@@ -1,12 +1,15 @@
-import { Client } from "/otjwt/otjwt.js";
+import { Client, isLoginTooOld } from "/otjwt/otjwt.js";
+import { askAgain, stopAsking } from "./ask-again.js";
+import { clearDevices, showDevices } from "./devices.js";
 import { byId } from "./dom.js";
 import { overheard, watchedFetch } from "./traffic.js";
 
-const client = new Client({ fetch: watchedFetch, onEvent: () => report(render) });
+const client = new Client({ fetch: watchedFetch, onEvent: (event) => report(event === "login" || event === "logout" ? startOver : render) });
 
 const input = (/** @type {string} */ id) => byId(id, HTMLInputElement);
 const show = (/** @type {string} */ id, /** @type {boolean} */ shown) => (byId(id, HTMLElement).hidden = !shown);
 const problem = byId("problem", HTMLElement);
+const secret = byId("secret", HTMLOutputElement);
 const qr = byId("qr", HTMLImageElement);
 
 async function render() {
@@ -15,9 +18,26 @@ async function render() {
   show("enroll", !device);
   show("add-device", !device);
   show("login", device !== null && !loggedIn);
-  show("calls", loggedIn);
-  show("attacks", loggedIn);
+  for (const id of ["calls", "vault", "attacks", "devices"]) show(id, loggedIn);
   if (!loggedIn) input("repeat").checked = false;
+  return loggedIn;
+}
+
+/** Nothing of one login may stay on the page for the next. */
+async function startOver() {
+  stopAsking();
+  clearDevices();
+  secret.value = "";
+  if (await render()) await listDevices();
+}
+
+function listDevices() {
+  return showDevices(client, ({ sessionId, current }) =>
+    act(async () => {
+      await client.endSession(sessionId); // for the current one, a logout
+      if (!current) await listDevices();
+    }),
+  );
 }
 
 /** The QR code is a secret, so it leaves the page rather than just hide. */
@@ -35,14 +55,19 @@ async function report(action) {
   }
 }
 
+/** @param {() => Promise<unknown>} action what the user has asked for */
+function act(action) {
+  problem.textContent = "";
+  report(action);
+}
+
 /** @param {string} id a button or a form @param {() => Promise<unknown>} action */
 function on(id, action) {
   const element = byId(id, HTMLElement);
   const form = element instanceof HTMLFormElement ? element : undefined;
   element.addEventListener(form ? "submit" : "click", (event) => {
     event.preventDefault();
-    problem.textContent = "";
-    report(async () => {
+    act(async () => {
       await action();
       form?.reset(); // or the password would stay in its field
     });
@@ -50,12 +75,14 @@ function on(id, action) {
 }
 
 on("enroll", async () => {
-  const { qrCode } = await client.register({ username: input("username").value, password: input("new-password").value });
+  const { qrCode } = await client.register({ username: input("username").value, password: input("new-password").value, label: input("label").value });
   qr.src = qrCode;
   show("authenticator", true);
 });
 on("add-device", () =>
-  client.addDevice({ username: input("account").value, password: input("account-password").value, code: input("code").value }),
+  client.addDevice({
+    username: input("account").value, password: input("account-password").value, code: input("code").value, label: input("new-label").value,
+  }),
 );
 on("login", () => client.login(input("password").value).then(removeQRCode));
 on("forget", async () => {
@@ -64,6 +91,21 @@ on("forget", async () => {
 on("logout", () => client.logout());
 on("me", () => client.fetch("/api/me"));
 on("echo", () => client.fetch("/api/echo", { method: "POST", body: input("text").value }));
+
+on("refresh", listDevices);
+on("end-others", () => client.endOtherSessions().then(listDevices));
+on("reveal", async () => {
+  secret.value = "";
+  let response = await client.fetch("/api/sensitive");
+  if (isLoginTooOld(response)) {
+    if (!(await askAgain(client))) return;
+    response = await client.fetch("/api/sensitive");
+  }
+  if (!response.ok) throw new Error(`The server answered ${response.status}.`);
+  /** @type {{secret: string}} */
+  const answer = await response.json();
+  secret.value = answer.secret;
+});
 
 on("replay", async () => {
   await client.fetch("/api/me");
@@ -75,4 +117,4 @@ on("steal", async () => {
 });
 
 setInterval(() => input("repeat").checked && report(() => client.fetch("/api/me")), 2000);
-report(render);
+report(startOver);

@@ -9,6 +9,10 @@ const NOTES = new Map([
   ["/auth/login", "logged in: first JWT⁰"],
   ["/auth/renew", "renewed: new JWT⁰"],
   ["/auth/logout", "logged out"],
+  ["/auth/confirm", "confirmed: new JWT⁰"],
+  ["/auth/sessions", "devices listed"],
+  ["/auth/sessions/end", "signed out"],
+  ["/api/sensitive", "the login is recent"],
 ]);
 
 /** What a thief inside the page has seen last. */
