@@ -59,7 +59,7 @@ func run(port string, tokens login.OAuthConfig) error {
 	defer idp.stop()
 
 	ledger := core.NewMemoryLedger(0) // for several servers, one from redisledger
-	auth, err := core.New(core.Config{Secrets: core.NewSecrets(core.GenerateSecret()), Origins: []string{origin}, Ledger: ledger})
+	auth, err := core.New(core.Config{Secrets: core.NewSecrets(core.GenerateSecret()), Origins: []string{origin}, Ledger: ledger, FreshLogin: true})
 	if err != nil {
 		return err
 	}

@@ -30,7 +30,11 @@ func TestPageInChromium(t *testing.T) {
 
 	const call, loggedOut = "A signed call says that you are ", "Logged out here, but not at the provider."
 	byOIDC, bySAML := call+"oidc:"+r.idp.url+"#"+user, call+"saml:"+r.idp.url+"/saml/metadata#"+user
-	if want := []string{byOIDC, "Renewed.", byOIDC, loggedOut, bySAML, "Renewed.", bySAML, loggedOut}; !slices.Equal(seen.Results, want) || len(seen.Errors) > 0 {
+	want := []string{
+		byOIDC, "Renewed.", byOIDC, loggedOut, bySAML, "Renewed.", bySAML, loggedOut,
+		byOIDC, "That needs a recent login.", "Confirmed. Now try again.", "Done: your login is recent.",
+	}
+	if !slices.Equal(seen.Results, want) || len(seen.Errors) > 0 {
 		t.Errorf("the page said %q with the errors %q, want %q", seen.Results, seen.Errors, want)
 	}
 	// A second login that changed this cookie would end the subject's first session.

@@ -94,7 +94,7 @@ func newRig(t *testing.T) *rig {
 	logger := slog.New(slog.NewTextHandler(r, &slog.HandlerOptions{Level: slog.LevelDebug, ReplaceAttr: r.noteReason}))
 	ledger := faultyLedger{core.NewMemoryLedger(0), &r.ledgerDown}
 	shared := core.Config{
-		Secrets: core.NewSecrets(core.GenerateSecret()), Origins: []string{r.url},
+		Secrets: core.NewSecrets(core.GenerateSecret()), Origins: []string{r.url}, FreshLogin: true,
 		Store: core.NewMemoryStore(0), Ledger: ledger, Now: r.now, Logger: slog.New(slog.NewTextHandler(r, nil)),
 		Authorize: func(_ context.Context, access *core.Access) error {
 			if strings.HasSuffix(access.Subject, "#"+blockedUser) {

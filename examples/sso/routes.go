@@ -5,8 +5,10 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"time"
 
 	"github.com/otjwt/otjwt/clienttransport/browser"
+	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/examples/sso/login"
 	"github.com/otjwt/otjwt/nethttp"
 )
@@ -21,6 +23,9 @@ const (
 	oidcCallback = "/login/oidc/callback"
 	samlCallback = "/login/saml/callback"
 )
+
+// freshLogin is how recent a login /api/sensitive needs.
+const freshLogin = 5 * time.Minute
 
 // routes is the whole application: four logins, a page and a small API.
 // Of tokens, it fills in Issuer and Audience.
@@ -44,6 +49,9 @@ func routes(ctx context.Context, cfg login.Config, tokens login.OAuthConfig, iss
 	mux.HandleFunc("GET /login/oidc", oidc.Start)
 	mux.Handle("POST "+oidcCallback, callbackPage("/login/oidc/finish"))
 	mux.HandleFunc("POST /login/oidc/finish", oidc.Finish)
+	startConfirm, finishConfirm := oidc.Confirm()
+	mux.Handle("POST /login/oidc/confirm", startConfirm)
+	mux.Handle("POST /login/oidc/confirm/finish", finishConfirm)
 
 	mux.HandleFunc("GET /login/saml", saml.Start)
 	mux.Handle("POST "+samlCallback, callbackPage("/login/saml/finish"))
@@ -58,17 +66,20 @@ func routes(ctx context.Context, cfg login.Config, tokens login.OAuthConfig, iss
 
 	nethttp.Mount(mux, auth)
 	mux.Handle("GET /api/me", nethttp.Middleware(auth)(http.HandlerFunc(me)))
+	fresh := nethttp.MiddlewareWith(auth, nethttp.Options{Policy: core.Policy{MaxLoginAge: freshLogin}})
+	mux.Handle("GET /api/sensitive", fresh(http.HandlerFunc(me)))
 	return mux, nil
 }
 
 type caller struct {
-	Subject string   `json:"subject"`
-	Scopes  []string `json:"scopes,omitempty"`
+	Subject   string    `json:"subject"`
+	Scopes    []string  `json:"scopes,omitempty"`
+	LoginTime time.Time `json:"login_time,omitzero"`
 }
 
 func me(w http.ResponseWriter, r *http.Request) {
 	id := nethttp.Identity(r)
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("Cache-Control", "no-store")
-	_ = json.NewEncoder(w).Encode(caller{Subject: id.Subject, Scopes: id.Scopes()})
+	_ = json.NewEncoder(w).Encode(caller{Subject: id.Subject, Scopes: id.Scopes(), LoginTime: id.LoginTime()})
 }

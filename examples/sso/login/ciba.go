@@ -158,7 +158,7 @@ func (c *ciba) logIn(ctx context.Context, hint string, send func(cibaLine) error
 	if err := id.Claims(&claims); err != nil || claims.RequestID != "" && !equal(claims.RequestID, request.ID) {
 		return core.Grant{}, refuse(errors.New("the ID token answers another request"))
 	}
-	return c.server.cfg.Auth.Issue(ctx, core.Login{Subject: subject, Expires: c.server.cfg.Now().Add(sessionLife)})
+	return c.server.cfg.Auth.Issue(ctx, core.Login{Subject: subject, Time: c.server.authTime(id), Expires: c.server.cfg.Now().Add(sessionLife)})
 }
 
 // withHeartbeat calls beat before work and regularly during it, since long polls

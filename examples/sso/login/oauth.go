@@ -90,9 +90,9 @@ func (o *OAuth) trade(ctx context.Context, authorization string) (core.Grant, er
 	}
 
 	// A client that acts for itself must not become the user of the same name.
-	kind, id := "oidc", token.Subject
+	kind, id, at := "oidc", token.Subject, o.server.authTime(token)
 	if o.cfg.IsMachine(AccessToken{Subject: token.Subject, ClientID: claims.ClientID, Claims: payload}) {
-		kind, id = "client", claims.ClientID
+		kind, id, at = "client", claims.ClientID, unknownTime
 	}
 	subject, err := qualify(kind, o.cfg.Issuer, id)
 	if err != nil {
@@ -115,6 +115,7 @@ func (o *OAuth) trade(ctx context.Context, authorization string) (core.Grant, er
 		Scopes:  strings.Fields(claims.Scope),
 		// By this, Authorize and handlers tell a client from the user in person.
 		Claims:  map[string]string{"client_id": claims.ClientID},
+		Time:    at,
 		Expires: token.Expiry,
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
 	"golang.org/x/oauth2"
@@ -35,15 +36,24 @@ func (s *Server) OIDC(ctx context.Context, p Provider, callbackURL string) (*OID
 	}}, nil
 }
 
+// flow is a login or a confirmation. An answer for one does not fit the other.
+type flow struct {
+	cookie      string // names the attempt's
+	statePrefix string
+	session     string // the only one that may finish it, if any
+}
+
+// bind makes all that is derived from an attempt differ for each session.
+func (f flow) bind(a attempt) attempt {
+	if f.session == "" {
+		return a
+	}
+	return attempt(a.derive("session " + f.session))
+}
+
 // Start sends the browser to the provider.
 func (o *OIDC) Start(w http.ResponseWriter, r *http.Request) {
-	attempt := o.server.beginAttempt(w, o.provider.Issuer)
-	http.Redirect(w, r, o.oauth.AuthCodeURL(attempt.derive("state"),
-		oidc.Nonce(attempt.derive("nonce")),
-		oauth2.S256ChallengeOption(attempt.derive("verifier")),
-		// This keeps the code out of URLs, and so out of history and access logs.
-		oauth2.SetAuthURLParam("response_mode", "form_post"),
-	), http.StatusSeeOther)
+	http.Redirect(w, r, o.begin(w, flow{cookie: o.provider.Issuer}), http.StatusSeeOther)
 }
 
 // Finish trades the provider's answer for a grant.
@@ -53,38 +63,60 @@ func (o *OIDC) Finish(w http.ResponseWriter, r *http.Request) {
 }
 
 func (o *OIDC) finish(w http.ResponseWriter, r *http.Request) (core.Grant, error) {
-	s, ctx, issuer := o.server, r.Context(), o.provider.Issuer
-	if err := parseForm(w, r, maxOIDCAnswerBytes); err != nil {
-		return core.Grant{}, err
-	}
-	attempt, err := s.resumeAttempt(r, issuer)
+	subject, at, err := o.redeem(w, r, flow{cookie: o.provider.Issuer})
 	if err != nil {
 		return core.Grant{}, err
 	}
+	cfg := o.server.cfg
+	return nethttp.IssueWithCookie(w, r, cfg.Auth, core.Login{Subject: subject, Time: at, Expires: cfg.Now().Add(sessionLife)})
+}
+
+// begin starts an attempt, and returns the provider's URL for it.
+func (o *OIDC) begin(w http.ResponseWriter, f flow, options ...oauth2.AuthCodeOption) string {
+	attempt := f.bind(o.server.beginAttempt(w, f.cookie))
+	return o.oauth.AuthCodeURL(f.statePrefix+attempt.derive("state"), append(options,
+		oidc.Nonce(attempt.derive("nonce")),
+		oauth2.S256ChallengeOption(attempt.derive("verifier")),
+		// This keeps the code out of URLs, and so out of history and access logs.
+		oauth2.SetAuthURLParam("response_mode", "form_post"),
+	)...)
+}
+
+// redeem uses up the provider's answer, and returns who authenticated and when.
+func (o *OIDC) redeem(w http.ResponseWriter, r *http.Request, f flow) (subject string, at time.Time, err error) {
+	s, ctx := o.server, r.Context()
+	if err := parseForm(w, r, maxOIDCAnswerBytes); err != nil {
+		return "", unknownTime, err
+	}
+	attempt, err := s.resumeAttempt(r, f.cookie)
+	if err != nil {
+		return "", unknownTime, err
+	}
+	attempt = f.bind(attempt)
 	answer := r.PostForm
 	switch {
-	case !equal(answer.Get("state"), attempt.derive("state")):
-		return core.Grant{}, refuse(errors.New("the state is not that of this browser's login"))
-	case (o.provider.metadata.NamesItself || answer.Has("iss")) && answer.Get("iss") != issuer:
-		return core.Grant{}, refuse(errors.New("the answer is from another issuer")) // RFC 9207
+	case !equal(answer.Get("state"), f.statePrefix+attempt.derive("state")):
+		return "", unknownTime, refuse(errors.New("the state is not that of this browser's login"))
+	case (o.provider.metadata.NamesItself || answer.Has("iss")) && answer.Get("iss") != o.provider.Issuer:
+		return "", unknownTime, refuse(errors.New("the answer is from another issuer")) // RFC 9207
 	case answer.Has("error"):
-		return core.Grant{}, denied(fmt.Errorf("the provider answered %q", answer.Get("error")))
+		return "", unknownTime, denied(fmt.Errorf("the provider answered %q", answer.Get("error")))
 	}
 
 	tokens, err := o.oauth.Exchange(oidc.ClientContext(ctx, s.outbound), answer.Get("code"), oauth2.VerifierOption(attempt.derive("verifier")))
 	if err != nil {
-		return core.Grant{}, providerError(err)
+		return "", unknownTime, providerError(err)
 	}
 	id, subject, err := o.provider.verify(ctx, tokens)
 	if err != nil {
-		return core.Grant{}, err
+		return "", unknownTime, err
 	}
 	if !equal(id.Nonce, attempt.derive("nonce")) {
-		return core.Grant{}, refuse(errors.New("the nonce is not that of this browser's login"))
+		return "", unknownTime, refuse(errors.New("the nonce is not that of this browser's login"))
 	}
 	if err := s.spend(ctx, subject, id.Nonce, id.Expiry); err != nil {
-		return core.Grant{}, err
+		return "", unknownTime, err
 	}
-	s.endAttempt(w, issuer)
-	return nethttp.IssueWithCookie(w, r, s.cfg.Auth, core.Login{Subject: subject, Expires: s.cfg.Now().Add(sessionLife)})
+	s.endAttempt(w, f.cookie)
+	return subject, s.authTime(id), nil
 }

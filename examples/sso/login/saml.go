@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
+	"time"
 
 	"github.com/crewjam/saml"
 
@@ -128,7 +130,17 @@ func (l *SAML) finish(w http.ResponseWriter, r *http.Request) (core.Grant, error
 		}
 	}
 	s.endAttempt(w, issuer)
-	return nethttp.IssueWithCookie(w, r, s.cfg.Auth, core.Login{Subject: subject, Expires: expires})
+	return nethttp.IssueWithCookie(w, r, s.cfg.Auth, core.Login{Subject: subject, Time: s.loginTime(authnInstant(assertion)), Expires: expires})
+}
+
+// authnInstant is the earliest of an assertion's, since any of them may stand for the password.
+func authnInstant(assertion *saml.Assertion) time.Time {
+	if len(assertion.AuthnStatements) == 0 {
+		return unknownTime
+	}
+	return slices.MinFunc(assertion.AuthnStatements, func(a, b saml.AuthnStatement) int {
+		return a.AuthnInstant.Compare(b.AuthnInstant)
+	}).AuthnInstant
 }
 
 // verify returns the assertion in document, if it answers the given request.

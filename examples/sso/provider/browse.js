@@ -41,6 +41,23 @@ try {
       await record();
     }
   }
+
+  // The provider does not say when this login was, so it is too old at once.
+  const press = (/** @type {string} */ name) => page.getByRole("button", { name, exact: true }).click();
+  const signIn = async () => {
+    await page.getByLabel("user name").fill(user);
+    await press("Sign in");
+    await record();
+  };
+  await context.clearCookies({ name: /^_session/ });
+  await page.getByRole("link", { name: "OIDC" }).click();
+  await signIn();
+  await press("Do something sensitive");
+  await record();
+  await press("Sign in again");
+  await signIn();
+  await press("Do something sensitive");
+  await record();
   console.log(JSON.stringify(seen));
 } finally {
   await browser.close();

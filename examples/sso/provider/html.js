@@ -57,3 +57,12 @@ export async function readForm(req) {
   }
   return new URLSearchParams(text);
 }
+
+/**
+ * When the user of a form authenticated, in Unix seconds. Tests add the field
+ * authenticated, to play a user whom the provider has known since then.
+ * @param {URLSearchParams} form
+ */
+export function authTime(form) {
+  return Number(form.get("authenticated") ?? Math.floor(Date.now() / 1000));
+}

@@ -2,7 +2,7 @@
 
 import { generateKeyPairSync, randomBytes } from "node:crypto";
 import Provider from "oidc-provider";
-import { html, readForm, sendPage, userField } from "./html.js";
+import { authTime, html, readForm, sendPage, userField } from "./html.js";
 import { Phone } from "./phone.js";
 
 /** @import { Configuration } from "oidc-provider" */
@@ -97,5 +97,5 @@ async function signIn(provider, req, res) {
   const grant = new provider.Grant({ accountId, clientId: String(params.client_id) });
   grant.addOIDCScope("openid");
   if (typeof params.resource === "string") grant.addResourceScope(params.resource, apiScopes);
-  return provider.interactionFinished(req, res, { login: { accountId }, consent: { grantId: await grant.save() } });
+  return provider.interactionFinished(req, res, { login: { accountId, ts: authTime(form) }, consent: { grantId: await grant.save() } });
 }

@@ -1,7 +1,7 @@
 // A page that plays the user's phone, where CIBA logins are approved.
 
 import { errors } from "oidc-provider";
-import { hidden, html, readForm, sendPage } from "./html.js";
+import { authTime, hidden, html, readForm, sendPage } from "./html.js";
 
 /** @import { IncomingMessage, ServerResponse } from "node:http" */
 /** @import Provider, { BackchannelAuthenticationRequest } from "oidc-provider" */
@@ -53,6 +53,6 @@ export class Phone {
     const grant = new provider.Grant({ accountId: request.accountId, clientId: request.clientId });
     grant.addOIDCScope("openid");
     await grant.save();
-    return provider.backchannelResult(request, grant);
+    return provider.backchannelResult(request, grant, { authTime: authTime(form) });
   }
 }

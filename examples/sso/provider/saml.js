@@ -3,7 +3,7 @@
 import { randomUUID } from "node:crypto";
 import { inflateRawSync } from "node:zlib";
 import samlify from "samlify";
-import { hidden, html, readForm, sendPage, userField } from "./html.js";
+import { authTime, hidden, html, readForm, sendPage, userField } from "./html.js";
 
 /** @import { Handler } from "./html.js" */
 /** @import { Settings } from "./main.js" */
@@ -16,7 +16,7 @@ const maxRequestBytes = 16 << 10;
 const minute = 60_000;
 // samlify's template leaves this statement, which the profile requires, to its user.
 const authnStatement =
-  '<saml:AuthnStatement AuthnInstant="{IssueInstant}" SessionNotOnOrAfter="{SessionEnd}"><saml:AuthnContext>' +
+  '<saml:AuthnStatement AuthnInstant="{AuthnInstant}" SessionNotOnOrAfter="{SessionEnd}"><saml:AuthnContext>' +
   "<saml:AuthnContextClassRef>urn:oasis:names:tc:SAML:2.0:ac:classes:unspecified</saml:AuthnContextClassRef>" +
   "</saml:AuthnContext></saml:AuthnStatement>";
 
@@ -70,6 +70,7 @@ export function samlProvider(origin, settings) {
       ConditionsNotBefore: after(0),
       ConditionsNotOnOrAfter: after(5),
       SubjectConfirmationDataNotOnOrAfter: after(5),
+      AuthnInstant: new Date(authTime(form) * 1000).toISOString(),
       SessionEnd: after(60),
       AttributeStatement: "",
     };

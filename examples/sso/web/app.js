@@ -1,6 +1,6 @@
-// Finishes a login that a provider has answered, then uses the session.
+// Finishes a login or confirmation that a provider has answered, then uses the session.
 
-import { Client } from "/otjwt/otjwt.js";
+import { Client, isLoginTooOld } from "/otjwt/otjwt.js";
 
 const client = new Client();
 
@@ -11,18 +11,45 @@ function element(id) {
   return found;
 }
 
+/** @param {Response} response @param {string} what */
+async function checked(response, what) {
+  if (response.ok) return response;
+  /** @type {{error: string}} */
+  const refusal = await response.json();
+  throw new Error(`The ${what} failed: ${refusal.error}`);
+}
+
 /** @param {HTMLElement} answer */
-async function finishLogin(answer) {
-  const { finish = "", form } = answer.dataset;
+async function finish(answer) {
+  const { finish: route = "", form } = answer.dataset;
   answer.remove();
   history.replaceState(null, "", "/"); // or a reload would post the answer again
-  const response = await fetch(finish, { method: "POST", body: new URLSearchParams(form), signal: AbortSignal.timeout(30_000) });
-  if (!response.ok) {
-    /** @type {{error: string}} */
-    const refusal = await response.json();
-    throw new Error(`The login failed: ${refusal.error}`);
+  const post = { method: "POST", body: new URLSearchParams(form), signal: AbortSignal.timeout(30_000) };
+  if (post.body.get("state")?.startsWith("confirm.")) {
+    const response = await checked(await client.fetch("/login/oidc/confirm/finish", post), "confirmation");
+    await client.confirmWithGrant(await response.json());
+    return "Confirmed. Now try again.";
   }
+  const response = await checked(await fetch(route, post), "login");
   await client.loginWithGrant(await response.json());
+  return callAPI();
+}
+
+async function doSensitive() {
+  const response = await client.fetch("/api/sensitive");
+  element("confirm").hidden = !isLoginTooOld(response);
+  if (isLoginTooOld(response)) return "That needs a recent login.";
+  await checked(response, "call");
+  return "Done: your login is recent.";
+}
+
+/** A link cannot be signed, so the page asks where to go. */
+async function startConfirmation() {
+  const response = await checked(await client.fetch("/login/oidc/confirm", { method: "POST" }), "confirmation");
+  /** @type {{url: string}} */
+  const { url } = await response.json();
+  location.assign(url);
+  return "";
 }
 
 async function callAPI() {
@@ -41,11 +68,13 @@ async function show(action) {
 }
 
 element("call").onclick = () => show(callAPI);
+element("sensitive").onclick = () => show(doSensitive);
+element("confirm").onclick = () => show(startConfirmation);
 element("renew").onclick = () => show(() => client.renew().then(() => "Renewed."));
 element("logout").onclick = () => show(() => client.logout().then(() => "Logged out here, but not at the provider."));
 
 await show(async () => {
   const answer = document.getElementById("answer");
-  if (answer) await finishLogin(answer);
+  if (answer) return finish(answer);
   return (await client.status()).loggedIn ? callAPI() : "Nobody is logged in.";
 });
