@@ -106,7 +106,7 @@ func New(cfg Config) (*Transport, error) {
 	t.enrolling = make(chan struct{}, 1)
 	t.fillDefaults()
 	if l := t.beginLogin(nil); cfg.Grant != nil {
-		l.given, l.subject = new(*cfg.Grant), subjectOf(*cfg.Grant)
+		l.given, l.subject, l.sessionID = new(*cfg.Grant), subjectOf(*cfg.Grant), wire.SessionID(cfg.Grant.Token)
 	}
 	return t, nil
 }

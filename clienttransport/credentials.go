@@ -89,6 +89,11 @@ func (t *Transport) renew(ctx context.Context, old *session) (*session, error) {
 	if err != nil {
 		return nil, fmt.Errorf("renewing: %w", err)
 	}
+	return t.successor(ctx, old, grant)
+}
+
+// successor takes up a grant that the server has just made for old's session.
+func (t *Transport) successor(ctx context.Context, old *session, grant Grant) (*session, error) {
 	grant.Key = old.grant.Key
 	next, err := t.start(ctx, grant, old.key)
 	if err == nil {

@@ -45,10 +45,18 @@ func (t *Transport) endpointRequest(ctx context.Context, method, path string, bo
 // sender is a way to send a request: as it is, or under a login.
 type sender func(*http.Request) (*http.Response, error)
 
-func post[Out, In any](ctx context.Context, t *Transport, send sender, path string, in In) (out Out, err error) {
+func encodeMessage[In any](in In) ([]byte, error) {
 	body, err := json.Marshal(in)
 	if err != nil {
-		return out, fmt.Errorf("otjwt: %w", err)
+		return nil, fmt.Errorf("otjwt: %w", err)
+	}
+	return body, nil
+}
+
+func post[Out, In any](ctx context.Context, t *Transport, send sender, path string, in In) (out Out, err error) {
+	body, err := encodeMessage(in)
+	if err != nil {
+		return out, err
 	}
 	req, err := t.endpointRequest(ctx, http.MethodPost, path, body)
 	if err != nil {
@@ -88,6 +96,10 @@ func noteMiddleware(err error, code Code) {
 func exchange[Out any](send sender, req *http.Request) (out Out, err error) {
 	var body []byte
 	var answer http.Response
+	limit := wire.MaxMessageSize
+	if _, isList := any(out).(wire.SessionList); isList {
+		limit = wire.MaxSessionListSize
+	}
 	_, err = callOut(req.Context(), callbackBase, func(context.Context) (none, error) {
 		resp, err := send(req)
 		if err != nil {
@@ -95,7 +107,7 @@ func exchange[Out any](send sender, req *http.Request) (out Out, err error) {
 		}
 		defer func() { _ = resp.Body.Close() }()
 		answer = *resp
-		body, err = io.ReadAll(io.LimitReader(resp.Body, wire.MaxMessageSize))
+		body, err = io.ReadAll(io.LimitReader(resp.Body, int64(limit)+1))
 		return none{}, err
 	})
 	if err != nil {
@@ -104,12 +116,15 @@ func exchange[Out any](send sender, req *http.Request) (out Out, err error) {
 	if answer.StatusCode/100 != 2 {
 		refusal := newError(&answer, body)
 		if refusal.Code == "" {
-			refusal.Detail = req.URL.Path + " did not answer as an otjwt endpoint: " + strangerHint(req, answer.StatusCode)
+			refusal.Detail = req.URL.Path + " did not answer as an otjwt endpoint: " + strangerHint(req.URL.Path, answer.StatusCode)
 		}
 		return out, refusal
 	}
+	if len(body) > limit {
+		return out, fmt.Errorf("otjwt: the answer of %s is larger than %d KiB: if it should be smaller, %s", req.URL.Path, limit>>10, strangerHint(req.URL.Path, answer.StatusCode))
+	}
 	if !decodeAnswer(answer.StatusCode, body, &out) {
-		return out, fmt.Errorf("otjwt: %s answered %d, but not as an otjwt endpoint: %s", req.URL.Path, answer.StatusCode, strangerHint(req, answer.StatusCode))
+		return out, fmt.Errorf("otjwt: %s answered %d, but not as an otjwt endpoint: %s", req.URL.Path, answer.StatusCode, strangerHint(req.URL.Path, answer.StatusCode))
 	}
 	return out, nil
 }
@@ -124,6 +139,8 @@ func decodeAnswer[Out any](status int, body []byte, out *Out) bool {
 		return json.Unmarshal(body, out) == nil && message.Token != ""
 	case *wire.KeyResponse:
 		return json.Unmarshal(body, out) == nil && message.KeyID != ""
+	case *wire.SessionList:
+		return json.Unmarshal(body, out) == nil && message.Sessions != nil
 	}
 	return json.Unmarshal(body, out) == nil
 }
@@ -131,14 +148,18 @@ func decodeAnswer[Out any](status int, body []byte, out *Out) bool {
 const mountHint = "Mount may be missing on the server, or the URL (Config.BaseURL) or the endpoint prefix (Config.EndpointPrefix) may differ from the server's"
 
 // strangerHint names the likely causes of an answer that is not otjwt's.
-func strangerHint(req *http.Request, status int) string {
+func strangerHint(path string, status int) string {
 	if status == http.StatusTooManyRequests || status >= http.StatusInternalServerError {
 		return "the server or a proxy before it may be down or busy; if not, " + mountHint
 	}
-	for _, path := range []string{wire.PathLogin, wire.PathRenew, wire.PathLogout} {
-		if strings.HasSuffix(req.URL.Path, path) {
-			return mountHint
-		}
+	is := func(endpoint string) bool { return strings.HasSuffix(path, endpoint) }
+	switch {
+	case is(wire.PathLogin), is(wire.PathRenew), is(wire.PathLogout):
+		return mountHint
+	case is(wire.PathSessions), is(wire.PathEndSession):
+		return mountHint + ", or its Config.SessionEndpoints may be off"
+	case is(wire.PathConfirm):
+		return mountHint + ", or its Config.Accounts or Config.FreshLogin may be off"
 	}
 	return mountHint + ", or its Config.Accounts may be off"
 }

@@ -33,6 +33,13 @@ var (
 	ErrTokenReplayed      error = &Error{Code: protocol.CodeTokenReplayed}
 	ErrRateLimited        error = &Error{Code: protocol.CodeRateLimited}
 	ErrUnavailable        error = &Error{Code: protocol.CodeUnavailable}
+
+	// ErrLoginTooOld matches a route's demand that the user prove again who they
+	// are: see [Refusal] and [Transport.Confirm]. The session goes on.
+	ErrLoginTooOld error = &Error{Code: protocol.CodeLoginTooOld}
+	// ErrPasswordRefused matches the refusal of a new password. The [Error]'s
+	// Detail is the server's reason, for the user.
+	ErrPasswordRefused error = &Error{Code: protocol.CodePasswordRefused}
 )
 
 var (
@@ -44,6 +51,7 @@ var (
 	errOtherSubject = fmt.Errorf("%w: the session that this call began under has ended, and the new one is another subject's", ErrLoginRequired)
 	errNewKey       = fmt.Errorf("%w: Register or AddDevice has saved a new key since this call began", ErrLoginRequired)
 
+	errConfirmedEnded = fmt.Errorf("%w: the session that was confirmed has given way to another", ErrLoginRequired)
 	errWaitsForItself = errors.New("otjwt: a callback of a login or renewal has called a method that would wait for that same login or renewal")
 	errGoexit         = errors.New("ended its goroutine without returning")
 )

@@ -21,7 +21,7 @@ type flight struct {
 	done     chan struct{} // closed once the rest is set
 	session  *session
 	err      error
-	outdated bool // it failed with a password that has been replaced since
+	outdated bool // the password that it failed with, or the session that it renewed, has been replaced since
 }
 
 func landedFlight(s *session, err error) *flight {
@@ -60,6 +60,9 @@ func (f *flight) land(next *session, err error, now time.Time) bool {
 	switch sent := f.password.Load(); {
 	case l.err() != nil:
 		return false
+	case l.session.Load() != f.old && !f.loggingIn.Load():
+		// A confirmation has overtaken this renewal, whose token has the earlier login time.
+		f.session, f.err, f.outdated = l.session.Load(), nil, true
 	case err == nil:
 		l.adopt(next)
 	case sent != nil && *sent != *t.password.Load():

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"sync/atomic"
+
+	"github.com/otjwt/otjwt/internal/wire"
 )
 
 // login is one subject's use of a Transport: a run of sessions, each the
@@ -19,10 +21,11 @@ type login struct {
 	reason  error         // why; set before over is closed
 
 	// Transport.mu guards the rest.
-	subject string  // empty until the first grant
-	given   *Grant  // Config.Grant, until it has become the session
-	flight  *flight // the renewal or login call under way
-	pause   pause   // holds the next flight back
+	subject   string  // empty until the first grant
+	sessionID string  // of the latest grant; it stays when the login ends
+	given     *Grant  // Config.Grant, until it has become the session
+	flight    *flight // the renewal or login call under way
+	pause     pause   // holds the next flight back
 }
 
 // beginLogin makes a new login the current one, with s as its session unless
@@ -70,7 +73,15 @@ func (l *login) adopt(s *session) {
 		return
 	}
 	l.subject, l.given, l.pause = s.subject, nil, pause{}
+	l.sessionID = wire.SessionID(s.grant.Token)
 	l.session.Store(s)
+}
+
+// isIn reports whether l's latest session has that id.
+func (l *login) isIn(sessionID string) bool {
+	l.t.mu.Lock()
+	defer l.t.mu.Unlock()
+	return sessionID != "" && sessionID == l.sessionID
 }
 
 // currentSession returns a session to sign with. One that is due for renewal

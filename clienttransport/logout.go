@@ -44,9 +44,12 @@ func (t *Transport) beginSave(ctx context.Context) (done func()) {
 // ErrLoginRequired: new ones until Login, and for good those that have begun but
 // are not yet sent. After an error the server may still hold the session: call
 // Logout again. It waits for a KeyStore's Save that is under way.
-func (t *Transport) Logout(ctx context.Context) error {
+func (t *Transport) Logout(ctx context.Context) error { return t.logOut(ctx, nil) }
+
+// logOut ends l, or the current login if l is nil.
+func (t *Transport) logOut(ctx context.Context, l *login) error {
 	t.mu.Lock()
-	t.login.Load().end(errLoggedOut)
+	cmp.Or(l, t.login.Load()).end(errLoggedOut)
 	leaving, saving := slices.Clone(t.leaving), slices.Clone(t.saving)
 	t.mu.Unlock()
 

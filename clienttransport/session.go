@@ -1,9 +1,9 @@
 package clienttransport
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/binary"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -53,18 +53,9 @@ func checkGrant(g Grant) error {
 	return nil
 }
 
-// subjectOf reads the sub claim of a grant that checkGrant has passed. A token
-// that hides its subject stands for one of its own, equal to no other.
-func subjectOf(g Grant) string {
-	payload, _ := wire.Decode(strings.Split(g.Token, ".")[1])
-	// A struct would also match an application's claim named "Sub".
-	var claims map[string]json.RawMessage
-	var subject string
-	if json.Unmarshal(payload, &claims) != nil || json.Unmarshal(claims["sub"], &subject) != nil || subject == "" {
-		return g.Token
-	}
-	return subject
-}
+// subjectOf reads the sub claim. A token that hides its subject
+// stands for one of its own, equal to no other.
+func subjectOf(g Grant) string { return cmp.Or(wire.TextClaim(g.Token, "sub"), g.Token) }
 
 // newSession signs with the grant's own key if it has one, else with key.
 func (t *Transport) newSession(g Grant, key []byte) (*session, error) {

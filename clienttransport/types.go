@@ -13,6 +13,8 @@ type (
 	Grant = protocol.Grant
 	// KeyInfo describes a key without its secret. See [protocol.KeyInfo].
 	KeyInfo = protocol.KeyInfo
+	// SessionInfo describes a session. See [protocol.SessionInfo].
+	SessionInfo = protocol.SessionInfo
 	// Enrollment is the answer to a registration. See [protocol.Enrollment].
 	Enrollment = protocol.Enrollment
 	// Code is the stable name of a refusal: a string such as "token_expired".

@@ -2,11 +2,9 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"os"
 	"text/tabwriter"
-	"time"
 
 	"github.com/otjwt/otjwt/clienttransport"
 	"github.com/otjwt/otjwt/internal/wire"
@@ -20,11 +18,7 @@ var keysCommand = command{
 		o := defineServerFlags(f)
 		asJSON := f.Bool("json", false, "print JSON instead of a table")
 		return func(ctx context.Context, operands []string) error {
-			c, err := o.openSession(ctx, operands[0])
-			if err != nil {
-				return err
-			}
-			return c.use(ctx, func(t *clienttransport.Transport) error {
+			return o.inSession(ctx, operands[0], func(t *clienttransport.Transport) error {
 				keys, err := t.Keys(ctx)
 				if err != nil {
 					return err
@@ -54,24 +48,13 @@ with a dash. Revoking this device's own key also deletes its saved copy.`,
 
 func printKeys(keys []clienttransport.KeyInfo, asJSON bool) error {
 	if asJSON {
-		text, err := json.Marshal(wire.KeyList{Keys: keys})
-		if err != nil {
-			return err
-		}
-		return output(printableJSON(text))
+		return outputJSON(wire.KeyList{Keys: keys})
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintln(table, "KEY_ID\tKIND\tCREATED\tEXPIRES\tCURRENT\tLABEL")
 	for _, key := range keys {
-		expires, current := "-", "-"
-		if !key.Expires.IsZero() {
-			expires = key.Expires.UTC().Format(time.RFC3339)
-		}
-		if key.Current {
-			current = "yes"
-		}
 		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\n", printable(key.ID), printable(string(key.Kind)),
-			key.Created.UTC().Format(time.RFC3339), expires, current, printable(key.Label))
+			timeCell(key.Created), timeCell(key.Expires), yesCell(key.Current), printable(key.Label))
 	}
 	return table.Flush()
 }

@@ -5,12 +5,14 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
 	"fmt"
 	"net/http"
 	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -34,6 +36,7 @@ type command struct {
 var commands = []command{
 	registerCommand, addDeviceCommand, loginCommand, logoutCommand,
 	requestCommand, signCommand, inspectCommand,
+	confirmCommand, sessionsCommand, endSessionCommand,
 	keysCommand, revokeCommand, passwordCommand, secretCommand, verifierKeyCommand,
 }
 
@@ -65,6 +68,9 @@ func run(ctx context.Context, args []string) error {
 			return output(overview())
 		}
 		args = slices.Concat(args[1:], []string{"--help"})
+	}
+	if args[0] == "--version" || args[0] == "-version" {
+		return output(version())
 	}
 	cmd, args, ok := findCommand(args)
 	if !ok {
@@ -101,8 +107,17 @@ func (c command) usage() string {
 	return strings.TrimSpace("otjwt " + c.name + " [flags] " + c.operands)
 }
 
+// version names the module's version, which go build derives from git in a clone.
+func version() string {
+	info, ok := debug.ReadBuildInfo()
+	if !ok {
+		return "otjwt (unknown)"
+	}
+	return fmt.Sprintf("otjwt %s %s", cmp.Or(info.Main.Version, "(devel)"), info.GoVersion)
+}
+
 func overview() string {
-	text := "Usage: otjwt COMMAND [flags] [arguments]\n\nCommands:\n"
+	text := "Usage: otjwt COMMAND [flags] [arguments]\n       otjwt --version\n\nCommands:\n"
 	for _, c := range commands {
 		text += fmt.Sprintf("  %-12s %s\n", c.name, c.summary)
 	}

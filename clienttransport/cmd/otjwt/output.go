@@ -1,12 +1,16 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
 	"os"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf16"
+
+	"github.com/otjwt/otjwt/internal/wire"
 )
 
 // output writes a command's result. Text from outside must have passed through
@@ -14,6 +18,28 @@ import (
 func output(text string) error {
 	_, err := fmt.Println(text)
 	return err
+}
+
+func outputJSON[List wire.KeyList | wire.SessionList](list List) error {
+	text, err := json.Marshal(list)
+	if err != nil {
+		return err
+	}
+	return output(printableJSON(text))
+}
+
+func timeCell(t time.Time) string {
+	if t.IsZero() {
+		return "-"
+	}
+	return t.UTC().Format(time.RFC3339)
+}
+
+func yesCell(yes bool) string {
+	if yes {
+		return "yes"
+	}
+	return "-"
 }
 
 // notef tells the user something on one line of standard error.

@@ -173,7 +173,7 @@ func (c *session) use(ctx context.Context, call func(*clienttransport.Transport)
 			if err := c.saveChanges(ctx); err != nil {
 				notef("otjwt: warning: the renewed token was not saved: %v", err)
 			}
-			return err
+			return s.adviseConfirming(err)
 		}
 		if retried {
 			return c.server.sessionEnded(err)
@@ -220,4 +220,13 @@ func (o *serverFlags) openSession(ctx context.Context, text string) (*session, e
 		return nil, err
 	}
 	return s.resume(ctx, nil)
+}
+
+// inSession is openSession and use, for a command that asks its user nothing.
+func (o *serverFlags) inSession(ctx context.Context, text string, call func(*clienttransport.Transport) error) error {
+	c, err := o.openSession(ctx, text)
+	if err != nil {
+		return err
+	}
+	return c.use(ctx, call)
 }
