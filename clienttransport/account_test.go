@@ -246,3 +246,22 @@ func FuzzServerAnswers(f *testing.F) {
 		}
 	})
 }
+
+func TestRefusedPasswordComesWithItsReason(t *testing.T) {
+	const common = "password123"
+	a := newAPI(t, core.Config{CheckPassword: func(_ context.Context, _, password string) error {
+		if password == common {
+			return core.RefusePassword("too common")
+		}
+		return nil
+	}})
+	store := KeyInMemory(Key{})
+	_, atRegistration := a.transport(Config{KeyStore: store, Password: common}).Register(t.Context(), Registration{Username: "demo"})
+	enrollment, client := a.register(store), a.device(store)
+	for _, err := range []error{atRegistration, client.ChangePassword(t.Context(), password, common)} {
+		rig.Is(t, err, ErrPasswordRefused)
+		refusal, _ := errors.AsType[*Error](err)
+		rig.Equal(t, refusal.Detail, "too common")
+	}
+	rig.OK(t, errors.Join(a.auth.EndSessions(t.Context(), enrollment.Subject), a.get(client)))
+}

@@ -6,7 +6,7 @@ import (
 	"io"
 	"net/http"
 	"runtime"
-	"strings"
+	"slices"
 	"time"
 
 	. "github.com/otjwt/otjwt/clienttransport"
@@ -172,7 +172,7 @@ func (a countedAnswer) Close() error {
 
 func (m *model) base(req *http.Request) (resp *http.Response, err error) {
 	at := atEndpoint
-	if path := req.URL.Path; !strings.HasPrefix(path, "/auth/") || path == "/auth/keys" {
+	if path := req.URL.Path; !slices.Contains([]string{"/auth/login", "/auth/renew", "/auth/logout"}, path) {
 		at = atRoute
 		m.checkSent(req.Context().Value(callKey{}).(*call))
 	}

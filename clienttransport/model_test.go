@@ -35,6 +35,7 @@ const (
 //
 //   - a call is sent only until the next Logout, only with a session opened since
 //     the last one, and only as the subject that it began under;
+//   - a call that begins after a confirmation of its session has that login time;
 //   - every call returns in time;
 //   - afterwards the Transport still works, and no goroutine, body or session is left.
 //
@@ -53,7 +54,7 @@ func TestNoCallCrossesLoginsHangsOrLeaks(t *testing.T) {
 		{"crashing", slices.Concat(failures, stubbornness, crashes)},
 	} {
 		t.Run(level.name, func(t *testing.T) {
-			var served, cutOff, misbehaved int
+			var served, cutOff, misbehaved, confirmed int
 			rapid.Check(t, func(t *rapid.T) {
 				rapid.SyncTest(t, func(t *rapid.T) {
 					m := newModel(t)
@@ -61,10 +62,11 @@ func TestNoCallCrossesLoginsHangsOrLeaks(t *testing.T) {
 					t.Repeat(m.actions(level.faults))
 					m.checkAtRest(t)
 					served, cutOff, misbehaved = served+m.servedCalls, cutOff+m.cutOffCalls, misbehaved+m.misbehaved
+					confirmed += m.confirmedCalls
 				})
 			})
-			t.Logf("%d requests were served, %d calls cut off by a change of login, %d faults met", served, cutOff, misbehaved)
-			if min(served, cutOff, misbehaved) < 10 {
+			t.Logf("%d requests were served, %d of them after a confirmation, %d calls cut off by a change of login, %d faults met", served, confirmed, cutOff, misbehaved)
+			if min(served, confirmed, cutOff, misbehaved) < 10 {
 				t.Fatal("the run has shown too little")
 			}
 		})
@@ -80,13 +82,19 @@ type user struct {
 type call struct {
 	name      string
 	epoch     int
-	loggedOut bool   // when it began
-	subject   string // empty until known
+	loggedOut bool         // when it began
+	subject   string       // empty until known
+	confirmed confirmation // the latest when it began
 	due       time.Time
 	done      bool
 }
 
 type callKey struct{}
+
+type confirmation struct {
+	session string
+	at      time.Time
+}
 
 // model drives one Transport and knows what it may do.
 type model struct {
@@ -103,6 +111,7 @@ type model struct {
 	epoch      int // the number of Logouts
 	loggedOut  bool
 	openedIn   map[string]int // the epoch of each session
+	confirmed  confirmation
 	calls      []*call
 	bodies     []*spyBody
 	armed      map[site]armedFault
@@ -110,7 +119,7 @@ type model struct {
 	mayLinger  bool // a fault may have kept a session from being ended
 	violations []string
 
-	servedCalls, cutOffCalls, misbehaved int
+	servedCalls, cutOffCalls, confirmedCalls, misbehaved int
 }
 
 func newModel(t *rapid.T) *model {
@@ -119,6 +128,7 @@ func newModel(t *rapid.T) *model {
 	mode, withKeys, withGrant := rapid.SampledFrom(modes).Draw(t, "mode"), rapid.Bool().Draw(t, "device keys"), rapid.Bool().Draw(t, "Config.Grant")
 	// Short lives keep the run quick: the server sweeps in each minute that passes.
 	server := core.Config{Mode: mode, TokenTTL: 4 * time.Minute, DeviceKeyTTL: 3 * time.Minute, Limits: core.Limits{GuessWindow: time.Minute}}
+	server.FreshLogin, server.SessionEndpoints = true, true
 	server.OnEvent = func(_ context.Context, e core.Event) {
 		if e.Kind == core.EventLogin {
 			m.locked(func() { m.openedIn[e.SessionID] = m.epoch })
@@ -185,12 +195,27 @@ func (m *model) actions(faults []fault) map[string]func(*rapid.T) {
 				m.request(t)
 			}
 		},
-		"a moment":      func(*rapid.T) { time.Sleep(4 * time.Second) },
-		"a fault":       arm,
-		"another fault": arm,
-		"call Login":    func(*rapid.T) { m.login(m.ctx) },
-		"call Renew":    func(*rapid.T) { m.renew() },
-		"call Logout":   func(*rapid.T) { m.logout() },
+		"a moment":                  func(*rapid.T) { time.Sleep(4 * time.Second) },
+		"a fault":                   arm,
+		"another fault":             arm,
+		"call Login":                func(*rapid.T) { m.login(m.ctx) },
+		"call Renew":                func(*rapid.T) { m.renew() },
+		"call EndSession on itself": func(*rapid.T) { m.endOwnSession() },
+		"a confirmation": func(t *rapid.T) {
+			m.login(m.ctx)
+			time.Sleep(time.Second)
+			synctest.Wait()
+			if rapid.Bool().Draw(t, "during a renewal") {
+				m.locked(func() { m.armed[atEndpoint] = armedFault{failures[0], true} })
+				m.renew()
+				synctest.Wait()
+			}
+			m.confirm()
+			time.Sleep(4 * time.Second)
+			synctest.Wait()
+			m.request(t)
+		},
+		"call Logout": func(*rapid.T) { m.logout() },
 		"next user": func(*rapid.T) {
 			m.logout()
 			synctest.Wait()
@@ -211,7 +236,9 @@ func (m *model) actions(faults []fault) map[string]func(*rapid.T) {
 // begin runs use on a goroutine of its own, which must end within limit.
 func (m *model) begin(ctx context.Context, name string, limit time.Duration, use func(context.Context) error) <-chan struct{} {
 	c := &call{name: name, due: time.Now().Add(limit), subject: m.subjectInUse()}
-	m.locked(func() { c.epoch, c.loggedOut, m.calls = m.epoch, m.loggedOut, append(m.calls, c) })
+	m.locked(func() {
+		c.epoch, c.loggedOut, c.confirmed, m.calls = m.epoch, m.loggedOut, m.confirmed, append(m.calls, c)
+	})
 	done := make(chan struct{})
 	go func() {
 		var err error
@@ -253,15 +280,39 @@ func (m *model) login(ctx context.Context) <-chan struct{} {
 	return m.begin(ctx, "Login", flightTime, m.client.Login)
 }
 
-func (m *model) logout() <-chan struct{} {
+func (m *model) logout() <-chan struct{} { return m.logOutWith(m.client.Logout) }
+
+func (m *model) endOwnSession() {
+	if own := sessionOf(m.client); own != "" {
+		m.logOutWith(func(ctx context.Context) error { return m.client.EndSession(ctx, own) })
+	}
+}
+
+func (m *model) confirm() {
+	c, subject := confirmation{sessionOf(m.client), time.Now().Truncate(time.Millisecond)}, m.subjectInUse()
+	m.begin(m.ctx, "a confirmation", requestTime, func(ctx context.Context) (err error) {
+		var grant Grant
+		if m.users[0].store != nil {
+			err = m.client.Confirm(ctx, password, "")
+		} else if grant, err = m.world.auth.Confirm(ctx, subject, c.session, c.at); err == nil {
+			err = m.client.UseConfirmation(ctx, grant)
+		}
+		if err == nil {
+			m.locked(func() { m.confirmed = c })
+		}
+		return err
+	})
+}
+
+func (m *model) logOutWith(logOut func(context.Context) error) <-chan struct{} {
 	m.locked(func() { m.epoch, m.loggedOut = m.epoch+1, true })
-	return m.begin(m.ctx, "Logout", modelTimeout+time.Second, m.client.Logout)
+	return m.begin(m.ctx, "Logout", modelTimeout+time.Second, logOut)
 }
 
 func (m *model) renew() <-chan struct{} { return m.begin(m.ctx, "Renew", 2*flightTime, m.client.Renew) }
 
 func (m *model) request(t *rapid.T) {
-	kind := rapid.SampledFrom([]string{"POST", "redirect", "Sign", "SignURL", "Keys"}).Draw(t, "kind")
+	kind := rapid.SampledFrom([]string{"POST", "POST", "redirect", "redirect", "Sign", "SignURL", "Keys", "Sessions", "EndSession", "EndOtherSessions"}).Draw(t, "kind")
 	bodyTime := rapid.SampledFrom([]time.Duration{0, 2 * time.Second, 50 * time.Second}).Draw(t, "body time")
 	patience := rapid.SampledFrom([]time.Duration{time.Hour, 4 * time.Second}).Draw(t, "deadline")
 	m.begin(m.ctx, kind, min(patience+time.Second, requestTime), func(ctx context.Context) error {
@@ -281,6 +332,13 @@ func (m *model) send(ctx context.Context, kind string, bodyTime time.Duration) (
 	case "Keys":
 		_, err = m.client.Keys(ctx)
 		return err
+	case "Sessions":
+		_, err = m.client.Sessions(ctx)
+		return err
+	case "EndSession":
+		return m.client.EndSession(ctx, "unknown")
+	case "EndOtherSessions":
+		return m.client.EndOtherSessions(ctx)
 	case "POST":
 		m.locked(func() { m.bodies = append(m.bodies, body) })
 	case "redirect":
@@ -326,6 +384,11 @@ func (m *model) checkServed(r *http.Request, id *core.Identity) {
 			m.violate("%s began as one user and ran as the other", c.name)
 		}
 		c.subject = id.Subject
+		if id.SessionID == c.confirmed.session {
+			if m.confirmedCalls++; id.LoginTime().Before(c.confirmed.at) {
+				m.violate("%s ran with the login time from before the confirmation", c.name)
+			}
+		}
 	})
 }
 

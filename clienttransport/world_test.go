@@ -20,6 +20,8 @@ import (
 const (
 	homeURL    = "https://api.example.com"
 	furtherURL = "https://files.example.com"
+
+	maxLoginAge = time.Minute // of /sensitive
 )
 
 // fataler is what testing.T and rapid.T share.
@@ -64,8 +66,11 @@ func newWorld(t fataler, cfg core.Config) *world {
 		}
 		_, _ = io.WriteString(rw, id.Subject)
 	}))
+	if cfg.FreshLogin {
+		mux.Handle("/sensitive", nethttp.MiddlewareWith(w.auth, nethttp.Options{Policy: core.Policy{MaxLoginAge: maxLoginAge}})(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})))
+	}
 	w.handler = http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {
-		if strings.HasPrefix(r.URL.Path, "/auth/") {
+		if strings.HasPrefix(r.URL.Path, "/auth/") || r.URL.Path == "/sensitive" {
 			mux.ServeHTTP(rw, r)
 		} else { // a ServeMux would redirect some paths
 			routes.ServeHTTP(rw, r)

@@ -33,6 +33,7 @@ var (
 		"alg": "algorithm", "typ": "type", "kid": "the server's signing key",
 		"sub": "subject", "sid": "session", "jti": "token id", "iss": "issuer", "aud": "audience",
 		"iat": "issued", "exp": "expires", "scope": "scopes", "cfp": "bound to a cookie",
+		"otjwt_login": "last login or confirmation, in Unix ms",
 	}
 	bodyForms = map[wire.Form]string{wire.FormEmpty: "empty", wire.FormCovered: "covered", wire.FormUncovered: "not covered"}
 )

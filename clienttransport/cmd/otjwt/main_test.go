@@ -1,6 +1,7 @@
 package main
 
 import (
+	"debug/buildinfo"
 	"os/exec"
 	"slices"
 	"strings"
@@ -65,6 +66,13 @@ func TestKeyIDsThatLookLikeFlags(t *testing.T) {
 			t.Errorf("%s: %q, %v", id, got, err)
 		}
 	}
+}
+
+func TestVersion(t *testing.T) {
+	d := newDevice(t, "")
+	info, err := buildinfo.ReadFile(d.program)
+	must(t, err)
+	contains(t, d.run(0, "", "--version").stdout, "otjwt "+info.Main.Version+" "+info.GoVersion+"\n")
 }
 
 func TestSecret(t *testing.T) {
