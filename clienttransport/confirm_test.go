@@ -221,3 +221,19 @@ func TestUseConfirmationRefusesOtherGrantsAndLosesNothing(t *testing.T) {
 		rig.Is(t, client.UseConfirmation(t.Context(), good), ErrLoginRequired)
 	})
 }
+
+func TestPasswordIsNotSentAfterLogout(t *testing.T) {
+	inWorld(t, core.Config{FreshLogin: true}, func(t *testing.T, w *world) {
+		var client *Transport
+		var armed atomic.Bool
+		client = w.oldLogin(Config{KeyStore: w.account("demo"), Password: password, Now: func() time.Time {
+			if armed.Swap(false) { // Confirm has taken hold of the session
+				rig.OK(t, client.Logout(t.Context()))
+			}
+			return time.Now()
+		}})
+		armed.Store(true)
+		rig.Is(t, client.Confirm(t.Context(), password, ""), ErrLoginRequired)
+		rig.Equal(t, w.count("/auth/confirm"), 0)
+	})
+}
