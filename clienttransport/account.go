@@ -106,8 +106,8 @@ func (t *Transport) switchToKey(ctx context.Context, key Key) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if l := t.login.Load(); l.err() == nil {
-		l.end(errNewKey)
 		t.beginLogin(nil)
+		l.end(errNewKey)
 	}
 	return nil
 }

@@ -29,7 +29,8 @@ type login struct {
 }
 
 // beginLogin makes a new login the current one, with s as its session unless
-// that is nil. Its caller holds t.mu, and has ended the login before.
+// that is nil. Its caller holds t.mu, and ends the earlier login only afterwards:
+// a caller whom that wakes must find the new one with its next request.
 func (t *Transport) beginLogin(s *session) *login {
 	l := &login{t: t, over: make(chan struct{})}
 	if s != nil {
@@ -68,8 +69,8 @@ func (l *login) err() error {
 // a login of its own. Its caller holds t.mu.
 func (l *login) adopt(s *session) {
 	if l.subject != "" && l.subject != s.subject {
-		l.end(errOtherSubject)
 		l.t.beginLogin(s)
+		l.end(errOtherSubject)
 		return
 	}
 	l.subject, l.given, l.pause = s.subject, nil, pause{}
