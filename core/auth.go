@@ -1,12 +1,14 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"sync"
 
+	"github.com/otjwt/otjwt/core/internal/assertion"
 	"github.com/otjwt/otjwt/core/internal/clientaddr"
 	"github.com/otjwt/otjwt/core/internal/refusal"
 	"github.com/otjwt/otjwt/core/internal/sweep"
@@ -23,9 +25,10 @@ type Auth struct {
 	// accounts in the store can still log in here, and be managed.
 	accounts func() *accounts
 
-	endpoints endpoints
-	sweeper   *sweep.Sweeper
-	watches   *watch.Group[TokenRef]
+	assertions *assertion.Signer // nil with Config.VerifierKeys
+	endpoints  endpoints
+	sweeper    *sweep.Sweeper
+	watches    *watch.Group[TokenRef]
 
 	adapterFacts //nolint:unused // setup.Of reads it
 }
@@ -65,6 +68,10 @@ func New(cfg Config) (*Auth, error) {
 		}
 		a.verifier, a.sessions, a.accounts = s.verifier, s, sync.OnceValue(func() *accounts { return newAccounts(&cfg, s) })
 		a.endpoints = a.newEndpoints(&cfg)
+		secrets, _ := cfg.Secrets.set.Texts()
+		if a.assertions, err = assertion.NewSigner(cmp.Or(cfg.Issuer, cfg.Origins[0]), secrets); err != nil {
+			return nil, fmt.Errorf("otjwt: Config.Secrets: %w", err)
+		}
 	}
 	a.tellAdapters(&cfg)
 	a.watches = watch.NewGroup[TokenRef](watchPeriod)
@@ -80,6 +87,7 @@ func (a *Auth) chores(cfg *Config) []sweep.Chore {
 	if a.sessions != nil {
 		chores = append(chores,
 			sweep.Chore{Name: "ending sessions", Run: a.sessions.retryEndings, Often: true},
+			sweep.Chore{Name: "assertions", Run: func(context.Context) error { a.assertions.Sweep(cfg.Now()); return nil }},
 			sweep.Chore{Name: "store", Run: func(ctx context.Context) error { return cfg.Store.Sweep(ctx, cfg.Now()) }})
 	}
 	return append(chores,
@@ -107,6 +115,7 @@ func (a *Auth) do(call func() error) error {
 func (a *Auth) tellAdapters(cfg *Config) {
 	facts := setup.Of(a)
 	facts.Logger, facts.Methods = cfg.Logger, map[string][]string{}
+	facts.ClientAddr = a.verifier.proxies.Client
 	for path, methods := range a.endpoints.served {
 		facts.Methods[path] = methods.allowed()
 	}

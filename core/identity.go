@@ -22,6 +22,10 @@ type Identity struct {
 
 	scope     string
 	loginTime int64 // Unix ms, or 0
+	// What an assertion needs, which trusts no exported field.
+	tokenID string
+	keyKind KeyKind
+	arrived int64 // Unix ms
 	// What a second middleware on the route needs to recognize the request.
 	verifier              *verifier
 	method, target, token string

@@ -137,6 +137,7 @@ func (v *verifier) verifyRoute(ctx context.Context, in *arrival, policy *Policy)
 	}
 	id := &Identity{
 		Subject: by.Subject, SessionID: by.Ref.Session, KeyID: by.KeyID, KeyKind: by.KeyKind, scope: by.Scope, loginTime: by.LoginTime,
+		tokenID: by.Ref.Token, keyKind: by.KeyKind, arrived: in.now.UnixMilli(),
 		verifier: v, method: in.Method, target: in.Target, token: offered.Text,
 		age: in.now.UnixMilli() - by.factor.Time, form: by.factor.Form, inURL: offered.InURL,
 	}

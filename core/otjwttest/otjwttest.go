@@ -19,6 +19,7 @@ import (
 
 	"github.com/otjwt/otjwt/clienttransport"
 	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/internal/bridge"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -96,6 +97,19 @@ func Request(t testing.TB, auth *core.Auth, login core.Login, method, target str
 	}
 	req.Header.Set("Authorization", signer.Authorization(proof))
 	return req
+}
+
+// Identity returns the verified caller of a new session of login, for a handler that is
+// tested without its middleware. Give it to the handler with [core.WithIdentity].
+func Identity(t testing.TB, auth *core.Auth, login core.Login) *core.Identity {
+	t.Helper()
+	req := Request(t, auth, login, http.MethodGet, "/", nil)
+	verifiable := bridge.Request(httptest.NewRecorder(), req)
+	id, err := auth.Verify(t.Context(), &verifiable, core.Policy{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return id
 }
 
 // Client returns a client that is logged in as login on all of the Auth's

@@ -112,3 +112,10 @@ func TestSessionsReport(t *testing.T) {
 	rig.Contains(t, &out, "Renewals a second", "Ending 1200 sessions, resumed after 1000")
 	rig.Lacks(t, &out, "NaN", "Inf", "%!")
 }
+
+func TestGatewayReport(t *testing.T) {
+	var out strings.Builder
+	deployForTest(t).reportGateway(&out, gatewayEffort{rounds: 1, requests: 100, manySessions: 20})
+	rig.Equal(t, strings.Count(out.String(), "| gateway, "), 4)
+	rig.Lacks(t, &out, "NaN", "Inf", "%!")
+}

@@ -8,6 +8,7 @@
 //
 //	go run -C internal/bench . -only deployed
 //	go run -C internal/bench . -only sessions
+//	go run -C internal/bench . -only gateway
 //	go run -C internal/bench . -only verify
 //
 // To profile the server's side of one deployed row:
@@ -38,15 +39,15 @@ type effort struct {
 
 func main() {
 	chart := flag.String("chart", "../../docs/paper-experiment.svg", "`file` for the chart")
-	only := flag.String("only", "", "run one `part`: deployed or sessions (on PostgreSQL and Redis), or verify (in memory, with fewer rounds)")
+	only := flag.String("only", "", "run one `part`: deployed, sessions or gateway (on PostgreSQL and Redis), or verify (in memory, with fewer rounds)")
 	profile := flag.String("profile", "", "only write a CPU profile of one deployed row to this `file`")
 	profiled := flag.String("row", notSeen, "the `row` for -profile: "+strings.Join(allSchemes, ", "))
 	workers := flag.Int("inflight", manyInFlight, "requests in flight for -profile")
 	testing.Init()
 	check(flag.Set("test.benchtime", "200ms"))
 	flag.Parse()
-	if !slices.Contains([]string{"", "deployed", "sessions", "verify"}, *only) || !slices.Contains(allSchemes, *profiled) || *workers < 1 {
-		fmt.Fprintf(os.Stderr, "-only takes deployed, sessions or verify, -inflight at least 1, and -row one of %s\n", strings.Join(allSchemes, ", "))
+	if !slices.Contains([]string{"", "deployed", "sessions", "gateway", "verify"}, *only) || !slices.Contains(allSchemes, *profiled) || *workers < 1 {
+		fmt.Fprintf(os.Stderr, "-only takes deployed, sessions, gateway or verify, -inflight at least 1, and -row one of %s\n", strings.Join(allSchemes, ", "))
 		os.Exit(2)
 	}
 
@@ -62,6 +63,11 @@ func main() {
 	}
 	if *only == "" || *only == "sessions" {
 		deployed(func(d *deployment) { d.reportSessions(os.Stdout, 100_000) })
+	}
+	if *only == "" || *only == "gateway" {
+		deployed(func(d *deployment) {
+			d.reportGateway(os.Stdout, gatewayEffort{rounds: 15, requests: 10_000, manySessions: 10_000})
+		})
 	}
 	if *only != "" && *only != "verify" {
 		return

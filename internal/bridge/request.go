@@ -19,7 +19,7 @@ import (
 
 // Request translates a net/http request.
 func Request(w http.ResponseWriter, r *http.Request) core.Request {
-	req := core.Request{Method: r.Method, Target: target(r), Header: r.Header, RemoteAddr: r.RemoteAddr, ContentLength: r.ContentLength}
+	req := core.Request{Method: r.Method, Target: Target(r), Header: r.Header, RemoteAddr: r.RemoteAddr, ContentLength: r.ContentLength}
 	if r.Body != nil && r.Body != http.NoBody {
 		req.Body = r.Body
 		// If a wrapper hides the connection, only the server's ReadTimeout ends a
@@ -35,8 +35,8 @@ func Request(w http.ResponseWriter, r *http.Request) core.Request {
 	return req
 }
 
-// target prefers RequestURI, which survives StripPrefix and routers' rewriting.
-func target(r *http.Request) string {
+// Target is what a token is verified for. It prefers RequestURI, which survives StripPrefix and routers' rewriting.
+func Target(r *http.Request) string {
 	if r.RequestURI == "" { // built by hand and given straight to a handler
 		return r.URL.RequestURI()
 	}

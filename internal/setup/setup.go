@@ -4,6 +4,7 @@ package setup
 
 import (
 	"log/slog"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 )
@@ -17,6 +18,8 @@ type Facts struct {
 	Logger *slog.Logger
 	// Methods lists, by path, the methods that each endpoint serves.
 	Methods map[string][]string
+	// ClientAddr applies Config.TrustedProxies.
+	ClientAddr func(remoteAddr string, header interface{ Values(string) []string }) netip.Addr
 	// InMemory names the settings whose state other processes cannot see.
 	InMemory []string
 

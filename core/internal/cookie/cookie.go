@@ -57,7 +57,7 @@ func Matches(header Header, origin, hash string) bool {
 // only if isBound knows its hash. Any other may have been planted by script.
 func For(header Header, origin string, life time.Duration, isBound func(hash string) bool) *http.Cookie {
 	port, isDefault := portOf(origin)
-	plain := plainName(origin)
+	plain := prefixOn(origin) + wire.CookieName
 	own := plain + "-" + strconv.Itoa(int(port))
 	cookie := &http.Cookie{
 		Name: plain, Value: newValue(port), Path: "/",
@@ -80,24 +80,24 @@ func For(header Header, origin string, life time.Duration, isBound func(hash str
 	return cookie
 }
 
-// plainName has the __Host- prefix where it can, so that neither a sibling
+// prefixOn is __Host- where it can be, so that neither a sibling
 // domain nor a plain-http page can plant the cookie.
-func plainName(origin string) string {
+func prefixOn(origin string) string {
 	if wire.IsHTTPS(origin) {
-		return "__Host-otjwt"
+		return wire.SecureCookiePrefix
 	}
-	return "otjwt"
+	return ""
 }
 
 // brought yields the names and well-formed values of our cookies. Other cookies
 // may be as malformed as they like.
 func brought(header Header, origin string) iter.Seq2[string, string] {
 	return func(yield func(string, string) bool) {
-		plain := plainName(origin)
+		prefix := prefixOn(origin)
 		for _, line := range header.Values("Cookie") {
 			for pair := range strings.SplitSeq(line, ";") {
 				name, value, _ := strings.Cut(strings.Trim(pair, " \t"), "=")
-				if suffix, ours := strings.CutPrefix(name, plain); !ours || suffix != "" && !isPortSuffix(suffix) {
+				if rest, ok := strings.CutPrefix(name, prefix); !ok || !wire.IsCookieName(rest) {
 					continue
 				}
 				if raw, ok := wire.Decode(value); ok && len(raw) == valueBytes && !yield(name, value) {
@@ -106,11 +106,6 @@ func brought(header Header, origin string) iter.Seq2[string, string] {
 			}
 		}
 	}
-}
-
-func isPortSuffix(suffix string) bool {
-	_, err := strconv.ParseUint(suffix[1:], 10, 16)
-	return suffix[0] == '-' && err == nil
 }
 
 func newValue(port uint16) string {

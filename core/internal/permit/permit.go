@@ -19,6 +19,11 @@ type Permit struct {
 
 var reservedClaims = []string{"sub", "iat", "exp", "nbf", "jti", "sid", "iss", "aud", "scope", "cfp"}
 
+// IsReserved reports whether a claim is otjwt's to set. encoding/json would also read "SUB" as sub.
+func IsReserved(name string) bool {
+	return slices.ContainsFunc(reservedClaims, func(reserved string) bool { return strings.EqualFold(name, reserved) })
+}
+
 // New takes claims that are nil or marshal to a JSON object.
 func New(scopes []string, claims any) (Permit, error) {
 	for _, scope := range scopes {
@@ -34,8 +39,7 @@ func New(scopes []string, claims any) (Permit, error) {
 		return Permit{}, refusal.Invalid("claims must marshal to a JSON object").Because(err)
 	}
 	for name := range members {
-		// encoding/json would also read "SUB" as sub.
-		if slices.ContainsFunc(reservedClaims, func(reserved string) bool { return strings.EqualFold(name, reserved) }) {
+		if IsReserved(name) {
 			return Permit{}, refusal.Invalid("claim %q is set by otjwt: give yours another name", name)
 		}
 	}

@@ -47,6 +47,7 @@ import (
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/otjwttest"
 	"github.com/otjwt/otjwt/ginotp"
+	"github.com/otjwt/otjwt/nethttp/forward"
 )
 
 type Claims struct{ Tenant string }
@@ -70,7 +71,7 @@ func main() {}
 
 func TestSnippetsCompile(t *testing.T) {
 	source := scope
-	for _, page := range []string{"README.md", "docs/server.md", "docs/client.md", "docs/services.md", "docs/sessions.md"} {
+	for _, page := range []string{"README.md", "docs/server.md", "docs/client.md", "docs/services.md", "docs/sessions.md", "docs/gateway.md"} {
 		blocks := goBlock.FindAllStringSubmatch(read(t, page), -1)
 		rig.Equal(t, len(blocks) >= 2, true)
 		for _, block := range blocks {

@@ -1,0 +1,103 @@
+package forward_test
+
+import (
+	"context"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/core/otjwttest"
+	"github.com/otjwt/otjwt/internal/test/rig"
+	"github.com/otjwt/otjwt/nethttp/forward"
+)
+
+func redirect(w http.ResponseWriter, r *http.Request) {
+	if to := r.URL.Query().Get("to"); to != "" {
+		http.Redirect(w, r, to, http.StatusFound)
+	}
+}
+
+func TestOnlyDestinationsGetAnAssertion(t *testing.T) {
+	auth := otjwttest.NewAuth(t, core.Config{})
+	orders, billing, stranger := newUpstream(t, redirect), newUpstream(t, redirect), newUpstream(t, redirect)
+	transport, err := forward.NewTransport(auth, nil, forward.Destination{Origin: orders.URL}, forward.Destination{Origin: billing.URL + "/", Audience: "billing", OnlyScopes: []string{"b"}})
+	rig.OK(t, err)
+	client := &http.Client{Transport: transport}
+	defer client.CloseIdleConnections()
+	caller := core.WithIdentity(t.Context(), otjwttest.Identity(t, auth, alice))
+	get := func(ctx context.Context, url string) error {
+		req, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
+		rig.OK(t, err)
+		req.Header["Otjwt-Assertion"], req.Header["otjwt_assertion"] = []string{"the client's"}, []string{"the client's"}
+		resp, err := client.Do(req)
+		rig.Equal(t, req.Header.Get(forward.Header), "the client's")
+		if err != nil {
+			return err
+		}
+		return resp.Body.Close()
+	}
+	asserted := func(u *upstream) (audiences []any) {
+		for _, s := range u.take() {
+			rig.Lacks(t, s.Header, "the client's")
+			audiences = append(audiences, s.claims(t)["aud"])
+		}
+		return audiences
+	}
+
+	rig.OK(t, get(caller, billing.URL))
+	claims := billing.one(t).claims(t)
+	rig.Equal(t, []any{claims["sub"], claims["aud"], claims["scope"]}, []any{"alice", "billing", "b"})
+	rig.OK(t, get(caller, orders.URL+"?to=/again?to="+stranger.URL))
+	rig.Equal(t, [][]any{asserted(orders), asserted(stranger)}, [][]any{{orders.URL, orders.URL}, {nil}})
+
+	// Another origin must not steer a call that is made as the user.
+	for _, first := range []*upstream{stranger, billing} {
+		rig.OK(t, get(caller, first.URL+"?to="+orders.URL+"?to=/again"))
+		rig.Equal(t, asserted(orders), []any{nil, nil})
+	}
+
+	rig.Contains(t, get(t.Context(), orders.URL), "no assertion for the caller", "missing_token")
+	rig.Equal(t, len(orders.take()), 0)
+	rig.OK(t, get(t.Context(), stranger.URL))
+}
+
+func TestMistakesShowAtStart(t *testing.T) {
+	secrets := core.NewSecrets(core.GenerateSecret())
+	auth := otjwttest.NewAuth(t, core.Config{Secrets: secrets})
+	for says, d := range map[string]forward.Destination{
+		"no scheme": {Origin: "orders"}, "use https": {Origin: "http://orders"}, "has a path": {Origin: "https://orders/v1"},
+		"wildcards": {Origin: "https://*.internal"}, "user name": {Origin: "https://u:secret@orders"}, "Audience": {Origin: "https://orders", Audience: "a\nb"},
+	} {
+		_, err := forward.NewTransport(auth, nil, d)
+		rig.Contains(t, err, says)
+		_, err = forward.NewProxy(auth, forward.ProxyConfig{Upstream: d})
+		rig.Contains(t, err, says)
+		rig.Lacks(t, err, "secret")
+	}
+	plain := forward.Destination{Origin: "http://orders", AllowInsecureHTTP: true}
+	_, err := forward.NewTransport(auth, nil, plain)
+	rig.OK(t, err)
+	_, err = forward.NewTransport(auth, nil, plain, plain)
+	rig.Contains(t, err, "two destinations")
+	_, err = forward.NewTransport(auth, nil)
+	rig.Contains(t, err, "needs a Destination")
+
+	keys, err := secrets.VerifierKeys("https://example.com")
+	rig.OK(t, err)
+	service := otjwttest.NewAuth(t, core.Config{VerifierKeys: core.NewVerifierKeys(keys), Ledger: core.NewMemoryLedger(16)})
+	_, err = forward.NewTransport(service, nil, plain)
+	rig.Contains(t, err, "only verifies")
+	defer func() { rig.Contains(t, recover(), "only verifies") }()
+	forward.JWKS(service)
+}
+
+func TestJWKS(t *testing.T) {
+	handler := forward.JWKS(otjwttest.NewAuth(t, core.Config{}))
+	for method, status := range map[string]int{"GET": 200, "POST": 405} {
+		w := httptest.NewRecorder()
+		handler.ServeHTTP(w, httptest.NewRequest(method, "/", nil))
+		rig.Equal(t, []any{w.Code, strings.Contains(w.Body.String(), `"kty":"EC"`)}, []any{status, status == 200})
+	}
+}
