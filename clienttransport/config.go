@@ -53,6 +53,11 @@ type Config struct {
 	// Timeout bounds a login, renewal or logout with its retries, even if Login,
 	// KeyStore or Base ignores its context. Default 30 s.
 	Timeout time.Duration
+	// WrapLoginRefusal replaces an error of RoundTrip that trying again will not
+	// cure: ErrLoginRequired, ErrNoKey, or a login or renewal that got 401 or 403.
+	// An RPC library can so be told that the caller is unauthenticated, where it
+	// would take the server for unavailable. If it returns nil, the error stays.
+	WrapLoginRefusal func(error) error
 	// AllowInsecureHTTP permits http origins away from loopback.
 	AllowInsecureHTTP bool
 	// Now replaces the clock, for tests.
