@@ -25,6 +25,7 @@ type body struct {
 	// If it is not covered:
 	unsent io.ReadCloser
 	again  func() (io.ReadCloser, error)
+	stream *stream // in place of those two
 }
 
 type readCloser struct {
@@ -95,6 +96,8 @@ func (b *body) attach(out *http.Request) (err error) {
 		out.Body, err = out.GetBody()
 	case b.form == wire.FormEmpty && out.Body != nil:
 		out.Body, out.GetBody = http.NoBody, nil
+	case b.stream != nil:
+		out.Body = b.stream.newTry()
 	case b.unsent != nil:
 		out.Body, b.unsent = b.unsent, nil // the base transport closes it
 	case b.form == wire.FormUncovered:
@@ -103,9 +106,18 @@ func (b *body) attach(out *http.Request) (err error) {
 	return err
 }
 
-func (b *body) canResend() bool { return b.form != wire.FormUncovered || b.again != nil }
+// rewind reports whether the body can be attached again.
+func (b *body) rewind() bool {
+	if b.stream != nil {
+		return b.stream.rewind()
+	}
+	return b.form != wire.FormUncovered || b.again != nil
+}
 
 func (b *body) close() {
+	if b.stream != nil {
+		b.stream.finish()
+	}
 	if b.unsent != nil {
 		_ = b.unsent.Close()
 	}

@@ -83,7 +83,7 @@ func New(cfg Config) (*Transport, error) {
 	check("BaseURL", err)
 	t := &Transport{
 		base: cfg.Base, now: cfg.Now, keys: cfg.KeyStore, appLogin: cfg.Login,
-		timeout: cfg.Timeout, coveredBytes: cfg.CoveredBodyBytes,
+		timeout: cfg.Timeout, coveredBytes: cfg.CoveredBodyBytes, wrapLoginRefusal: cfg.WrapLoginRefusal,
 		origins: []*origin{{name: home}}, endpointPath: basePath + wire.DefaultPrefix,
 	}
 	for _, text := range cfg.Origins {

@@ -171,6 +171,9 @@ func (a countedAnswer) Close() error {
 }
 
 func (m *model) base(req *http.Request) (resp *http.Response, err error) {
+	if req.Body != nil {
+		defer func() { _ = req.Body.Close() }() // after a fault too, as a RoundTripper must
+	}
 	at := atEndpoint
 	if path := req.URL.Path; !slices.Contains([]string{"/auth/login", "/auth/renew", "/auth/logout"}, path) {
 		at = atRoute

@@ -312,7 +312,7 @@ func (m *model) logOutWith(logOut func(context.Context) error) <-chan struct{} {
 func (m *model) renew() <-chan struct{} { return m.begin(m.ctx, "Renew", 2*flightTime, m.client.Renew) }
 
 func (m *model) request(t *rapid.T) {
-	kind := rapid.SampledFrom([]string{"POST", "POST", "redirect", "redirect", "Sign", "SignURL", "Keys", "Sessions", "EndSession", "EndOtherSessions"}).Draw(t, "kind")
+	kind := rapid.SampledFrom([]string{"POST", "POST", "RPC stream", "redirect", "redirect", "Sign", "SignURL", "Keys", "Sessions", "EndSession", "EndOtherSessions"}).Draw(t, "kind")
 	bodyTime := rapid.SampledFrom([]time.Duration{0, 2 * time.Second, 50 * time.Second}).Draw(t, "body time")
 	patience := rapid.SampledFrom([]time.Duration{time.Hour, 4 * time.Second}).Draw(t, "deadline")
 	m.begin(m.ctx, kind, min(patience+time.Second, requestTime), func(ctx context.Context) error {
@@ -339,6 +339,9 @@ func (m *model) send(ctx context.Context, kind string, bodyTime time.Duration) (
 		return m.client.EndSession(ctx, "unknown")
 	case "EndOtherSessions":
 		return m.client.EndOtherSessions(ctx)
+	case "RPC stream":
+		req = asRPCStream(req, body)
+		fallthrough
 	case "POST":
 		m.locked(func() { m.bodies = append(m.bodies, body) })
 	case "redirect":

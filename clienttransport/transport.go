@@ -29,6 +29,8 @@ type Transport struct {
 	timeout      time.Duration
 	coveredBytes int
 
+	wrapLoginRefusal func(error) error
+
 	keys     KeyStore
 	password atomic.Pointer[string]
 	appLogin func(context.Context) (Grant, error)
@@ -48,7 +50,8 @@ type Transport struct {
 // The request, its retries and its redirects go out under the login that is
 // current at the call, or fail with ErrLoginRequired.
 func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
-	return t.loginFor(req).roundTrip(req)
+	resp, err := t.loginFor(req).roundTrip(req)
+	return resp, t.reported(err)
 }
 
 func (l *login) roundTrip(req *http.Request) (*http.Response, error) {
@@ -57,7 +60,7 @@ func (l *login) roundTrip(req *http.Request) (*http.Response, error) {
 	if o == nil || t.isInsideFlight(req.Context()) {
 		return t.sendAsIs(req)
 	}
-	b, err := l.takeBody(req)
+	b, err := l.takeBodyOrStream(req)
 	if err != nil {
 		return nil, err
 	}
@@ -85,7 +88,12 @@ func (l *login) roundTrip(req *http.Request) (*http.Response, error) {
 			retry = true
 		case protocol.CodeTokenReplayed:
 			// A first copy has probably reached the handler.
-			retry = isIdempotent(req)
+			retry = isIdempotent(req) && b.stream == nil
+		case protocol.CodeBodyMismatch:
+			if retry, err = l.coverStream(req, &b); err != nil {
+				discard(resp)
+				return nil, err
+			}
 		case protocol.CodeTokenExpired, protocol.CodeSessionEnded:
 			// Another service's word is checked at home, by renewing.
 			if challenge.Code == protocol.CodeSessionEnded && o == t.home() {
@@ -99,7 +107,7 @@ func (l *login) roundTrip(req *http.Request) (*http.Response, error) {
 				retry, curedInvalid = l.retire(s, o), true
 			}
 		}
-		if !retry || retries == maxRetries || !b.canResend() {
+		if !retry || retries == maxRetries || !b.rewind() {
 			return resp, nil
 		}
 		discard(resp)

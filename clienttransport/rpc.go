@@ -1,0 +1,67 @@
+package clienttransport
+
+import (
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/otjwt/otjwt/internal/wire"
+)
+
+// isRPCStream recognizes a client or bidirectional stream of Connect, gRPC or
+// gRPC-Web. In gRPC a single message has the same type, but connect-go gives its
+// length. One that a proxy passes on may have none, and must stay covered.
+func isRPCStream(req *http.Request) bool {
+	if req.ContentLength >= 0 || req.GetBody != nil || req.Body == nil || req.Body == http.NoBody || req.RemoteAddr != "" {
+		return false
+	}
+	switch family, _, _ := strings.Cut(req.Header.Get("Content-Type"), "+"); family {
+	case "application/connect", "application/grpc", "application/grpc-web":
+		return true
+	}
+	return false
+}
+
+// takeBodyOrStream does not wait for the end of an RPC stream.
+func (l *login) takeBodyOrStream(req *http.Request) (body, error) {
+	if isRPCStream(req) {
+		return body{form: wire.FormUncovered, stream: &stream{ctx: req.Context(), source: req.Body}}, nil
+	}
+	return l.takeBody(req)
+}
+
+// coverStream is for a route that takes only covered bodies. It gives an RPC
+// stream the wait that any other body has had, and reports whether b is now whole.
+func (l *login) coverStream(req *http.Request, b *body) (bool, error) {
+	if b.stream == nil || !b.stream.rewind() {
+		return false, nil
+	}
+	again := new(*req)
+	again.Body = b.stream.newTry()
+	whole, err := l.takeBody(again)
+	if err != nil || whole.form == wire.FormUncovered {
+		whole.close()
+		return false, err
+	}
+	b.close()
+	*b = whole
+	return true, nil
+}
+
+// reported is err as the caller of RoundTrip gets it.
+func (t *Transport) reported(err error) error {
+	if t.wrapLoginRefusal != nil && isLoginRefusal(err) {
+		if wrapped := t.wrapLoginRefusal(err); wrapped != nil {
+			return wrapped
+		}
+	}
+	return err
+}
+
+func isLoginRefusal(err error) bool {
+	if errors.Is(err, ErrLoginRequired) || errors.Is(err, ErrNoKey) || errors.Is(err, ErrInvalidCredentials) {
+		return true
+	}
+	refusal, ok := errors.AsType[*Error](err)
+	return ok && (refusal.Status == http.StatusUnauthorized || refusal.Status == http.StatusForbidden)
+}
