@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -76,10 +77,31 @@ func TestLargeStreamAfterTheSessionsEnd(t *testing.T) {
 		for letter := range 'Z' - 'A' {
 			messages = append(messages, strings.Repeat(string('A'+letter), 128<<10))
 		}
-		transport := r.loggedIn(clienttransport.Config{})
+		r.hold.Add(1)
+		release := sync.OnceFunc(r.hold.Done)
+		defer release()
+		transport := r.loggedIn(clienttransport.Config{Base: r.onTheWay(func(req *http.Request) {
+			req.Body = &meteredBody{ReadCloser: req.Body, left: 1000 << 10, reached: release} // nearly the server's window
+		})})
 		r.endSessions()
 		r.succeeds(transport, "", messages...)
+		rig.Equal(r, r.tries.Load(), 2)
 	})
+}
+
+// meteredBody tells when so many bytes have been read.
+type meteredBody struct {
+	io.ReadCloser
+	left    int
+	reached func()
+}
+
+func (b *meteredBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	if b.left -= n; b.left <= 0 {
+		b.reached()
+	}
+	return n, err
 }
 
 func TestCallIsNotRepeatedAsAnotherUser(t *testing.T) {

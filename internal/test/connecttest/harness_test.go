@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -17,6 +18,7 @@ import (
 	"github.com/otjwt/otjwt/clienttransport"
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/otjwttest"
+	"github.com/otjwt/otjwt/internal/bridge"
 	"github.com/otjwt/otjwt/internal/test/rig"
 	"github.com/otjwt/otjwt/nethttp"
 )
@@ -47,7 +49,8 @@ type rpc struct {
 	clock   rig.Clock
 	ledger  ledger
 	service service
-	tries   atomic.Int32 // requests for the service that have reached the server
+	tries   atomic.Int32   // requests for the service that have reached the server
+	hold    sync.WaitGroup // keeps them from the middleware
 }
 
 // forEachRPC runs test with every kind of call, protocol and way that go together.
@@ -97,6 +100,7 @@ func (r *rpc) start() {
 }
 
 // routes has the service three times: for anybody, below /admin and below /covered.
+// Below /limited is the refusal that a subject gets past its share.
 func (r *rpc) routes(auth *core.Auth, service *service) http.Handler {
 	mux := http.NewServeMux()
 	nethttp.Mount(mux, auth)
@@ -106,6 +110,9 @@ func (r *rpc) routes(auth *core.Auth, service *service) http.Handler {
 	mux.Handle("/admin"+path, nethttp.RequireScopes(auth, "admin")(http.StripPrefix("/admin", handler)))
 	covered := nethttp.MiddlewareWith(auth, nethttp.Options{Policy: core.Policy{RequireCoveredBody: true}})
 	mux.Handle("/covered"+path, covered(http.StripPrefix("/covered", handler)))
+	mux.HandleFunc("/limited"+path, func(w http.ResponseWriter, _ *http.Request) {
+		bridge.Write(w, (&core.Error{Status: http.StatusTooManyRequests, Code: core.CodeRateLimited}).Response())
+	})
 	return mux
 }
 
@@ -114,6 +121,7 @@ func (r *rpc) observe(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		if strings.Contains(req.URL.Path, servicePath) {
 			r.tries.Add(1)
+			r.hold.Wait()
 			if (req.ProtoMajor == 1) != (r.way == http1) || (req.Method == http.MethodGet) != (r.name == "Get") {
 				r.Errorf("the call came as %s over %s", req.Method, req.Proto)
 			}

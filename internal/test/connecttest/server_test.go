@@ -50,9 +50,10 @@ func TestMissingScopeIsPermissionDenied(t *testing.T) {
 	})
 }
 
-func TestOutageIsUnavailable(t *testing.T) {
+func TestOutageAndRateLimitAreUnavailable(t *testing.T) {
 	forEachRPC(t, func(r *rpc) {
 		transport := r.loggedIn(clienttransport.Config{})
+		_ = r.fails(transport, "/limited", connect.CodeUnavailable)
 		r.ledger.down.Store(true)
 		_ = r.fails(transport, "", connect.CodeUnavailable)
 		r.ledger.down.Store(false)
