@@ -100,7 +100,7 @@ func (r *rpc) start() {
 }
 
 // routes has the service three times: for anybody, below /admin and below /covered.
-// Below /limited is the refusal that a subject gets past its share.
+// /limited stands for a rate limiter: otjwt itself gives 429 only at its endpoints.
 func (r *rpc) routes(auth *core.Auth, service *service) http.Handler {
 	mux := http.NewServeMux()
 	nethttp.Mount(mux, auth)
