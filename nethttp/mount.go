@@ -60,7 +60,7 @@ func mountOnMux(mux *http.ServeMux, e endpoint, methods []string) {
 	// none that lacks one, so the application can still add "GET /auth/login".
 	for _, origin := range e.auth.Origins() {
 		_, host, _ := strings.Cut(origin, "://")
-		for _, method := range []string{http.MethodGet, http.MethodPut, http.MethodPatch, http.MethodDelete} {
+		for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete} {
 			if !slices.Contains(methods, method) {
 				claim(method, (&url.URL{Host: host}).Hostname(), otherMethod{e, mux})
 			}
