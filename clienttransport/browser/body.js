@@ -1,5 +1,7 @@
 // Turns whatever fetch takes as a body into something to sign and send.
 
+import { OTJWTError } from "./errors.js";
+
 /** @import { Coverage } from "./signer.js" */
 
 /**
@@ -26,6 +28,9 @@ export async function takeBody(request, given) {
     given.forEach((value, name) => content.append(name, value));
     return { content, coverage: "uncovered", retype: true };
   }
+  if (given instanceof ReadableStream && !sendsStreams(request.url)) {
+    throw new OTJWTError("unsupported", "this browser cannot send a stream as the body: pass a Blob or File");
+  }
   if (given instanceof ReadableStream || isStreamed(request)) return { content: request.body, coverage: "uncovered", once: true };
   // Serialized once: a form's boundary is random, and the token covers the very bytes.
   return fromBlob(await request.blob());
@@ -43,6 +48,12 @@ async function fromBlob(blob) {
 /** @param {FormData} form */
 function fileBytes(form) {
   return [...form.values()].reduce((size, value) => size + (typeof value === "string" ? 0 : value.size), 0);
+}
+
+/** Firefox turns a stream into the text "[object ReadableStream]", which unlike a stream has a type. @param {string} url */
+function sendsStreams(url) {
+  const init = { method: "POST", body: new ReadableStream(), duplex: "half" };
+  return !new Request(url, init).headers.has("Content-Type");
 }
 
 /**

@@ -12,6 +12,7 @@ import { originOf } from "./target.js";
  * @property {Set<string>} origins all that are signed for
  * @property {string} endpoints the URL that their paths are appended to
  * @property {boolean} cookie
+ * @property {boolean} allowAnonymous
  * @property {"indexeddb" | "memory"} storage
  * @property {string} slot the name of the stored record
  * @property {Sender} sender
@@ -55,6 +56,7 @@ export function settle(options = {}) {
     origins: new Set([base, ...others].map(originOf)),
     endpoints,
     cookie,
+    allowAnonymous: options.allowAnonymous === true,
     storage,
     slot: `${endpoints}#${options.name ?? ""}`,
     // Taken now, so that an application may then make client.fetch the global one.

@@ -32,6 +32,8 @@ type fixtureOptions struct {
 	Host string // the name that clients call it by
 	TLS  bool
 	CORS string // the one origin that may read its answers
+	// Proxy is the origin of a proxy in front of it, which is then the only one that it accepts.
+	Proxy string
 	// Further gives it a second origin, which shares its sessions.
 	Further bool
 	// Unmounted leaves out Mount. "bare" does no more, "guarded" puts the
@@ -80,6 +82,9 @@ func startFixture(t *testing.T, options fixtureOptions, w http.ResponseWriter) (
 
 	origins, further := []string{origin}, httptest.NewUnstartedServer(nil)
 	t.Cleanup(further.Close)
+	if options.Proxy != "" {
+		origins = []string{options.Proxy}
+	}
 	if options.Further {
 		origins = append(origins, "http://"+further.Listener.Addr().String())
 	}
@@ -162,6 +167,7 @@ func (f *fixture) routes(unmounted string) http.Handler {
 	mux.Handle("/otjwt/", http.StripPrefix("/otjwt/", http.FileServerFS(browser.Files)))
 	mux.HandleFunc("/{$}", page)
 	mux.HandleFunc("/leaving.js", func(w http.ResponseWriter, r *http.Request) { http.ServeFile(w, r, "test/leaving.js") })
+	f.addToolRoutes(mux)
 	mux.HandleFunc("POST /issue", f.issue)
 	f.addSessionRoutes(mux)
 	mux.HandleFunc("/open/authorization", func(w http.ResponseWriter, r *http.Request) { reply(w, r.Header.Get("Authorization")) })

@@ -26,6 +26,17 @@ export class Hold {
     return session;
   }
 
+  /**
+   * Whether nobody is logged in, and nobody was when the call began. As with
+   * opened, a logout may lie between the beginning and this look at storage.
+   * @param {State} state
+   */
+  isAnonymous(state) {
+    const { session, closed = 0 } = state;
+    if (session) this.sessionIn(state);
+    return this.#id === undefined && !(this.#began < closed && closed <= Date.now());
+  }
+
   /** @param {State} state */
   isCurrent({ session }) {
     return session !== null && session.id === this.#id;

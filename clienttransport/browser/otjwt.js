@@ -11,6 +11,7 @@ import { Hold } from "./hold.js";
 import { indexedDBStore } from "./indexeddb.js";
 import { readChallenge, readKey, readKeyList, readLease, readSessionList, readText } from "./messages.js";
 import { Sessions } from "./sessions.js";
+import { sign } from "./sign.js";
 import { memoryStore } from "./store.js";
 import { signedFetch, signURL } from "./transport.js";
 import { withDeadline } from "./waiting.js";
@@ -28,6 +29,18 @@ export { OTJWTError } from "./errors.js";
  * @property {(event: ClientEvent) => void} [onEvent] Is told of changes, whichever tab made them.
  * @property {typeof fetch} [fetch] Sends the requests. It sees tokens, keys and passwords.
  * @property {boolean} [allowInsecureHTTP] Permits http origins away from loopback.
+ * @property {boolean} [allowAnonymous] Lets fetch go out unsigned if nobody is logged in when it is called.
+ */
+
+/**
+ * A request to send once, at once, and as it is.
+ * @typedef {object} SignedRequest
+ * @property {string} method
+ * @property {string} url
+ * @property {Headers} headers Authorization, the body's Content-Type, and those that were given.
+ * @property {XMLHttpRequestBodyInit | null} body Send this, not the body that was given.
+ * @property {(answer: Pick<XMLHttpRequest, "status" | "responseURL" | "getResponseHeader">) => Promise<SignedRequest | null>} retry
+ *   Cures a refusal as fetch would, under the same login. It returns the request to send next, or null if the answer stands.
  */
 
 /**
@@ -107,11 +120,22 @@ export class Client {
 
   /**
    * The standard fetch. Requests to the configured origins are signed, renewed
-   * for and retried; with no session they fail as "login_required". It can be
-   * passed around without its Client.
+   * for and retried; with no session they fail as "login_required", unless
+   * allowAnonymous is set. It can be passed around without its Client.
    * @type {(input: RequestInfo | URL, init?: RequestInit) => Promise<Response>}
    */
   fetch = (input, init) => signedFetch(this.#parts, new Hold(), input, init);
+
+  /**
+   * Signs a request that something else will send, such as XMLHttpRequest. It
+   * needs a login, and a URL on one of the configured origins.
+   * @param {string | URL} url
+   * @param {{method?: string, headers?: HeadersInit, body?: XMLHttpRequestBodyInit | null, signal?: AbortSignal}} [init]
+   * @returns {Promise<SignedRequest>}
+   */
+  sign(url, init) {
+    return sign(this.#parts, url, init);
+  }
 
   /**
    * Returns a URL that works for one GET, soon, on a route that allows tokens in

@@ -4,7 +4,7 @@ import { unlessAborted } from "./waiting.js";
 /** Calls the fetch option, which may ignore its signal or lead back to the client. */
 export class Sender {
   #fetch;
-  /** The Authorization headers of the requests that have no answer yet. @type {Set<string | null>} */
+  /** The requests that have no answer yet, by token or, for want of one, by Headers object. @type {Set<HeadersInit | string | null | undefined>} */
   #underWay = new Set();
 
   /** @param {typeof fetch} send */
@@ -20,17 +20,18 @@ export class Sender {
   /** @type {(url: string, init: RequestInit & {headers: Headers}) => Promise<Response>} */
   send = async (url, init) => {
     const authorization = init.headers.get("Authorization");
-    if (authorization) this.#underWay.add(authorization);
+    const mark = authorization?.startsWith("OTJWT ") ? authorization : init.headers;
+    this.#underWay.add(mark);
     try {
       return await unlessAborted(this.#fetch(url, init), init.signal ?? undefined);
     } finally {
-      this.#underWay.delete(authorization);
+      this.#underWay.delete(mark);
     }
   };
 
-  /** Signed again, such a request would go round for ever. @param {Request} request */
-  checkNotOwn({ headers }) {
-    if (this.#underWay.has(headers.get("Authorization"))) {
+  /** Signed again, such a request would go round for ever. @param {Request} request @param {RequestInit} [init] */
+  checkNotOwn({ headers }, init) {
+    if (this.#underWay.has(headers.get("Authorization")) || this.#underWay.has(init?.headers)) {
       throw new OTJWTError("invalid_argument", "the fetch option has passed a request back to client.fetch: it must call the standard fetch");
     }
   }

@@ -7,6 +7,7 @@ import { hasCode } from "./endpoints.js";
 import { OTJWTError } from "./errors.js";
 import { Hold } from "./hold.js";
 import { readLease } from "./messages.js";
+import { withoutSession } from "./store.js";
 import { Ticket } from "./ticket.js";
 import { unlessAborted, withDeadline } from "./waiting.js";
 
@@ -51,6 +52,11 @@ export class Sessions {
     if (ticket.stale || now >= ticket.session.expires - EXPIRY_MARGIN_MS) return unlessAborted(renewal, signal);
     renewal.catch(() => {}); // the ticket is still good; once it is not, a caller gets the error
     return ticket;
+  }
+
+  /** Like current, but returns nothing for a call that began with nobody logged in. @param {Hold} hold @param {AbortSignal} [signal] */
+  async currentIfAny(hold, signal) {
+    return hold.isAnonymous(await unlessAborted(this.#store.read(), signal)) ? undefined : this.current(hold, signal);
   }
 
   /** Fails if the held login has ended or given way. @param {Hold} hold @param {AbortSignal} [signal] */
@@ -149,9 +155,8 @@ export class Sessions {
    */
   async close({ forget = () => false, end = () => true } = {}) {
     const before = await this.#store.update((state) => ({
-      ...state,
+      ...(end(state) ? { ...withoutSession(state), logouts: state.logouts + 1 } : state),
       ...(forget(state) && { device: null }),
-      ...(end(state) && { session: null, logouts: state.logouts + 1 }),
     }));
     if (before.session && end(before)) {
       this.#leaving = [before.session, ...this.#leaving].slice(0, MAX_LEAVING);
@@ -246,7 +251,7 @@ export class Sessions {
     if (pause) await this.#store.update((state) => (hold.isCurrent(state) ? { ...state, session: { ...hold.sessionIn(state), pause } } : state));
     // A token that no longer verifies, after a change of issuer, is as dead as an ended session.
     if (!hasCode(cause, "session_ended", "invalid_token")) return cause;
-    const before = await this.#store.update((state) => (hold.isCurrent(state) ? { ...state, session: null } : state));
+    const before = await this.#store.update((state) => (hold.isCurrent(state) ? withoutSession(state) : state));
     if (hold.isCurrent(before)) this.#store.announce("logout");
     const detail = cause.code === "session_ended" ? "the server has ended the session" : `the server does not accept the token; ${originAdvice(this.#endpoints.origin)}`;
     return new OTJWTError("login_required", detail, { cause });

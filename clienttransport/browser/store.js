@@ -18,6 +18,7 @@ import { Queue } from "./waiting.js";
  * @property {Device | null} device
  * @property {Session | null} session
  * @property {number} logouts lets a login see that a logout has overtaken it
+ * @property {number} [closed] the local time at which the last session ended
  */
 
 /**
@@ -30,6 +31,11 @@ import { Queue } from "./waiting.js";
 
 /** @type {State} */
 export const EMPTY = Object.freeze({ device: null, session: null, logouts: 0 });
+
+/** @param {State} state @returns {State} */
+export function withoutSession(state) {
+  return state.session ? { ...state, session: null, closed: Date.now() } : state;
+}
 
 /** @param {(event: ClientEvent) => void} onEvent @returns {Store} */
 export function memoryStore(onEvent) {

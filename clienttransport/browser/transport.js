@@ -24,12 +24,17 @@ export async function signedFetch({ config, clock, sessions }, hold, input, init
 
   const request = new Request(isRequest(input) ? input : url, init);
   if (request.mode === "no-cors") throw invalidArgument("a no-cors request cannot carry an Authorization header");
-  config.sender.checkNotOwn(request);
+  config.sender.checkNotOwn(request, init);
   // The caller's own signal: in Node, that of a Request stops following it once collected.
   const signal = (init?.signal === undefined && isRequest(input) ? input.signal : init?.signal) ?? undefined;
   const target = targetOf(request.method, url);
   const isEndpoint = toEndpoint || SIGNED_ENDPOINTS.some((path) => origin + url.pathname === config.endpoints + path);
-  const [first, body] = await Promise.all([sessions.current(hold, signal), unlessAborted(takeBody(request, init?.body), signal)]);
+  const [first, body] = await Promise.all([
+    config.allowAnonymous && !isEndpoint ? sessions.currentIfAny(hold, signal) : sessions.current(hold, signal),
+    unlessAborted(takeBody(request, init?.body), signal),
+  ]);
+  // Sent once: whoever has logged in by the time of a refusal did not make this call.
+  if (!first) return config.sender.send(url.href, { ...init, ...outgoing(config, request, body), signal });
   /** @param {string} token */
   const send = async (token) => {
     await sessions.confirm(hold, signal); // the body or an hotp counter may have taken long
@@ -74,12 +79,17 @@ export async function signedFetch({ config, clock, sessions }, hold, input, init
 /** @param {Parts} parts @param {string | URL} input */
 export async function signURL({ config, sessions }, input) {
   const hold = new Hold();
-  const url = resolve(config, input);
-  const origin = originOf(url);
-  if (!config.origins.has(origin)) throw invalidArgument("the URL's origin is neither that of baseURL nor one of origins");
-  const token = await (await sessions.current(hold)).signRequest(origin, targetOf("GET", url), "empty");
+  const url = resolveOwn(config, input);
+  const token = await (await sessions.current(hold)).signRequest(originOf(url), targetOf("GET", url), "empty");
   url.search += `${url.search ? "&" : "?"}otjwt=${token}`;
   return url.href;
+}
+
+/** Fails for a URL that is not signed for. @param {Config} config @param {string | URL} input */
+export function resolveOwn(config, input) {
+  const url = resolve(config, input);
+  if (!config.origins.has(originOf(url))) throw invalidArgument("the URL's origin is neither that of baseURL nor one of origins");
+  return url;
 }
 
 /** Unlike instanceof, this knows a Request from another frame. @param {RequestInfo | URL} input @returns {input is Request} */
@@ -99,13 +109,13 @@ function isIdempotent({ method, headers }) {
 }
 
 /**
- * @param {Config} config @param {Request} request @param {Body} body @param {string} token
+ * @param {Config} config @param {Request} request @param {Body} body @param {string} [token]
  * @returns {RequestInit & {headers: Headers, duplex?: "half"}}
  */
 function outgoing(config, request, body, token) {
   const { method, cache, redirect, referrer, referrerPolicy, integrity, keepalive, mode, credentials } = request;
   const headers = new Headers(request.headers);
-  headers.set("Authorization", `OTJWT ${token}`);
+  if (token) headers.set("Authorization", `OTJWT ${token}`);
   if (body.retype) headers.delete("Content-Type");
   return {
     method, headers, cache, redirect, referrer, referrerPolicy, integrity, keepalive,

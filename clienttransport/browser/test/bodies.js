@@ -1,11 +1,11 @@
-// Every kind of body, for Node and Chromium alike.
+// Every kind of body, for Node and browsers alike.
 
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { signatureOf } from "./support.js";
 
 /** It runs in the page too, so it uses nothing from around it. */
-export async function sendBodies({ client, sent, url, beforeEach } = globalThis) {
+export async function sendBodies({ client, sent, url, beforeEach, noStreams } = globalThis) {
   const bytes = new TextEncoder().encode("..tea..");
   const large = new Blob(["x".repeat(2 ** 20 + 1)]);
   const form = (file) => {
@@ -36,6 +36,7 @@ export async function sendBodies({ client, sent, url, beforeEach } = globalThis)
   };
   const results = {};
   for (const [name, make] of Object.entries(cases)) {
+    if (noStreams && name.includes("stream")) continue;
     await beforeEach?.(name);
     const response = await client.fetch(...make());
     results[name] = { answer: await response.json(), authorization: sent.at(-1).authorization };
@@ -43,7 +44,7 @@ export async function sendBodies({ client, sent, url, beforeEach } = globalThis)
   return results;
 }
 
-export function checkBodies(results, mode = "request") {
+export function checkBodies(results, mode = "request", { noStreams } = {}) {
   const raw = (text, type = "") => ({ type, sha256: createHash("sha256").update(text).digest("hex") });
   const form = (size) => ({ type: "multipart", item: ":3", file: `a.txt:${size}` });
   const [EMPTY, COVERED, UNCOVERED] = [1, 2, 3];
@@ -66,6 +67,7 @@ export function checkBodies(results, mode = "request") {
     "Request with a stream": [UNCOVERED, raw("tea")],
   };
   for (const [name, [covering, answer]] of Object.entries(wanted)) {
+    if (noStreams && name.includes("stream")) continue;
     assert.deepEqual({ [name]: results[name].answer }, { [name]: answer });
     if (mode === "request") assert.equal(signatureOf(results[name].authorization)[0], covering, name);
   }

@@ -1,7 +1,7 @@
-// Tabs of Chromium that each have a client.
+// Tabs of a browser that each have a client.
 
 import assert from "node:assert/strict";
-import { newProfile } from "./chromium.js";
+import { newProfile } from "./browser.js";
 import { ACCOUNT, PASSWORD, startServer } from "./support.js";
 
 /** Runs in the page: makes a client, and the globals that the tests use. */

@@ -36,6 +36,26 @@ export type Options = {
      * Permits http origins away from loopback.
      */
     allowInsecureHTTP?: boolean;
+    /**
+     * Lets fetch go out unsigned if nobody is logged in when it is called.
+     */
+    allowAnonymous?: boolean;
+};
+export type SignedRequest = {
+    method: string;
+    url: string;
+    /**
+     * Authorization, the body's Content-Type, and those that were given.
+     */
+    headers: Headers;
+    /**
+     * Send this, not the body that was given.
+     */
+    body: XMLHttpRequestBodyInit | null;
+    /**
+     *   Cures a refusal as fetch would, under the same login. It returns the request to send next, or null if the answer stands.
+     */
+    retry: (answer: Pick<XMLHttpRequest, "status" | "responseURL" | "getResponseHeader">) => Promise<SignedRequest | null>;
 };
 export type ClientEvent = "login" | "renewal" | "logout" | "device";
 export type Grant = {
@@ -116,6 +136,17 @@ export type SessionInfo = {
  * @property {(event: ClientEvent) => void} [onEvent] Is told of changes, whichever tab made them.
  * @property {typeof fetch} [fetch] Sends the requests. It sees tokens, keys and passwords.
  * @property {boolean} [allowInsecureHTTP] Permits http origins away from loopback.
+ * @property {boolean} [allowAnonymous] Lets fetch go out unsigned if nobody is logged in when it is called.
+ */
+/**
+ * A request to send once, at once, and as it is.
+ * @typedef {object} SignedRequest
+ * @property {string} method
+ * @property {string} url
+ * @property {Headers} headers Authorization, the body's Content-Type, and those that were given.
+ * @property {XMLHttpRequestBodyInit | null} body Send this, not the body that was given.
+ * @property {(answer: Pick<XMLHttpRequest, "status" | "responseURL" | "getResponseHeader">) => Promise<SignedRequest | null>} retry
+ *   Cures a refusal as fetch would, under the same login. It returns the request to send next, or null if the answer stands.
  */
 /**
  * "logout" includes a session that the server ended; "device" is a key saved or
@@ -174,11 +205,24 @@ export declare class Client {
     constructor(options?: Options);
     /**
      * The standard fetch. Requests to the configured origins are signed, renewed
-     * for and retried; with no session they fail as "login_required". It can be
-     * passed around without its Client.
+     * for and retried; with no session they fail as "login_required", unless
+     * allowAnonymous is set. It can be passed around without its Client.
      * @type {(input: RequestInfo | URL, init?: RequestInit) => Promise<Response>}
      */
     fetch: (input: RequestInfo | URL, init?: RequestInit) => Promise<Response>;
+    /**
+     * Signs a request that something else will send, such as XMLHttpRequest. It
+     * needs a login, and a URL on one of the configured origins.
+     * @param {string | URL} url
+     * @param {{method?: string, headers?: HeadersInit, body?: XMLHttpRequestBodyInit | null, signal?: AbortSignal}} [init]
+     * @returns {Promise<SignedRequest>}
+     */
+    sign(url: string | URL, init?: {
+        method?: string;
+        headers?: HeadersInit;
+        body?: XMLHttpRequestBodyInit | null;
+        signal?: AbortSignal;
+    }): Promise<SignedRequest>;
     /**
      * Returns a URL that works for one GET, soon, on a route that allows tokens in
      * the URL. The scheme may be ws or wss.

@@ -14,6 +14,7 @@ import (
 
 var (
 	goBlock   = regexp.MustCompile("(?s)(?:<!-- from (\\S+) -->\n)?```go\n(.*?)```")
+	quotation = regexp.MustCompile("(?s)<!-- from (\\S+) -->\n```\\w+\n(.*?)```")
 	link      = regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]*))?\)`)
 	code      = regexp.MustCompile("(?s)```.*?```|`[^`]*`")
 	heading   = regexp.MustCompile(`(?m)^#+ (.*)$`)
@@ -103,10 +104,7 @@ func TestQuotedCodeIsTheTestedCode(t *testing.T) {
 	}
 	quoted := 0
 	for _, page := range pages(t) {
-		for _, block := range goBlock.FindAllStringSubmatch(read(t, page), -1) {
-			if block[1] == "" {
-				continue
-			}
+		for _, block := range quotation.FindAllStringSubmatch(read(t, page), -1) {
 			quoted++
 			for paragraph := range strings.SplitSeq(block[2], "\n\n") {
 				if !strings.Contains(flatten(read(t, block[1])), flatten(paragraph)) {

@@ -1,0 +1,1 @@
+declare const SwaggerUIBundle: import("swagger-ui-dist").SwaggerUIBundle;
