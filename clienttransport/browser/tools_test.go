@@ -21,22 +21,28 @@ func TestChromiumSign(t *testing.T) {
 }
 
 func TestFirefox(t *testing.T) {
-	requireModules(t)
-	track(t, "recipes/upload.js")
+	firefox := testenv.Require(t, "firefox-esr")
+	requireRecipes(t)
 	const webSocket = "NODE_OPTIONS=--experimental-websocket" // for Node 20
-	runNode(t, "firefox", webSocket, "OTJWT_FIREFOX="+testenv.Require(t, "firefox-esr"), "OTJWT_FIXTURES="+startFixtures(t))
+	runNode(t, "firefox", webSocket, "OTJWT_FIREFOX="+firefox, "OTJWT_FIXTURES="+startFixtures(t))
 }
 
 func TestRecipes(t *testing.T) {
 	chromium := requireChromium(t)
 	testenv.Require(t, "npm")
+	requireRecipes(t)
+	runNode(t, "recipes", chromium, "OTJWT_FIXTURES="+startFixtures(t), "OTJWT_VITE_ADDR="+testenv.FreeAddr(t))
+}
+
+func requireRecipes(t *testing.T) {
+	t.Helper()
+	testenv.Require(t, "node")
 	if _, err := os.Stat("recipes/node_modules"); err != nil {
 		testenv.Missing(t, "node_modules is missing: run `npm ci` in clienttransport/browser/recipes")
 	}
-	for _, path := range []string{"recipes/package-lock.json", "recipes/vite", "recipes/swagger", "../../docs/openapi.yaml"} {
+	for _, path := range []string{"recipes/package-lock.json", "recipes/upload.js", "recipes/vite", "recipes/swagger", "../../docs/openapi.yaml"} {
 		track(t, path)
 	}
-	runNode(t, "recipes", chromium, "OTJWT_FIXTURES="+startFixtures(t), "OTJWT_VITE_ADDR="+testenv.FreeAddr(t))
 }
 
 // addToolRoutes serves the recipes, and a route that anybody may call.

@@ -69,3 +69,17 @@ test("uploads through XMLHttpRequest", async (t) => {
   const { server, page } = await setUp(t);
   await checkUploads(page, server);
 });
+
+test("the axios recipe signs, and adds no header that CORS would have to allow", async (t) => {
+  const { server, page, subject } = await setUp(t);
+  const other = await startServer({ cors: server.url });
+  await page.reload(); // an import map must come before the first module
+  const answers = await page.evaluate(async (other) => {
+    const imports = { axios: "/recipes/node_modules/axios/dist/esm/axios.js", otjwt: "/otjwt/otjwt.js" };
+    document.head.append(Object.assign(document.createElement("script"), { type: "importmap", text: JSON.stringify({ imports }) }));
+    await import("/recipes/vite/proxy.js");
+    const calls = [api.post("/api/optional", { item: "tea" }), api.get(`${other}/api/optional`)];
+    return Promise.all(calls.map((call) => call.then(({ data }) => data, (error) => error.message)));
+  }, other.url);
+  assert.deepEqual(answers, [[subject, '{"item":"tea"}'], ["nobody", ""]]);
+});
