@@ -98,7 +98,7 @@ func TestOneSubjectHasAShareOfTheMemoryStore(t *testing.T) {
 	rig.OK(t, w.EndSessions(t.Context(), "greedy"))
 }
 
-// The bounds in docs/operations.md are multiples of these sizes.
+// The bounds in the documentation of package core are multiples of these sizes.
 func TestBytesOfEachRecordInMemory(t *testing.T) {
 	const n = 30_000
 	ctx, now := t.Context(), new(rig.Clock).Now()

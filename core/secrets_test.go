@@ -116,9 +116,9 @@ func TestCommentCannotSignAToken(t *testing.T) {
 
 func TestLogTellsOfSecretsThatNeedAttention(t *testing.T) {
 	for text, want := range map[string][]string{
-		"<#>\n<A>":                          {"WARN", "Reencrypt", "Master secrets"},
-		`OTJWT_SECRETS="<A>"`:               {"WARN", "Reencrypt", "Master secrets"},
-		"#<A>":                              {"ERROR", "guess", "Master secrets"},
+		"<#>\n<A>":                          {"WARN", "Reencrypt", "docs/upgrading.md"},
+		`OTJWT_SECRETS="<A>"`:               {"WARN", "Reencrypt", "docs/upgrading.md"},
+		"#<A>":                              {"ERROR", "guess", "docs/upgrading.md"},
 		"<A>\n" + comment[len("# "):]:       {"WARN", "guess", "position=2"},
 		"<A>,<B>":                           nil,
 		"# too short to have been one\n<A>": nil,

@@ -153,7 +153,7 @@ func TestGrowthCountsThoughItsCallerHangsUp(t *testing.T) {
 	testenv.Eventually(t, "the step is counted", func() bool { return len(client.Keys(t.Context(), "otjwt:share:*").Val()) == 1 })
 }
 
-// The bounds in docs/operations.md are multiples of these sizes.
+// The bounds in the documentation of package core are multiples of these sizes.
 func TestBytesOfEachRecordInRedis(t *testing.T) {
 	d := single(testenv.StartRedis(t))
 	l := d.ledger(t, redisledger.Config{})

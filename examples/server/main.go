@@ -1,18 +1,3 @@
-// The full-featured example server. Clients in other languages are tested
-// against its flags and routes:
-//
-//	GET /healthz      open
-//	GET /metrics      open; counters for Prometheus
-//	    /auth/…       the endpoints, with accounts, /sessions and /confirm on
-//	GET /api/me       {"subject": …}
-//	    /api/echo/…   any method: {"sha256": hex of the body's bytes as sent}
-//	GET /api/admin    needs the scope admin, which new accounts lack
-//	GET /api/sensitive  like /api/me, but needs a login or confirmation within -fresh-login
-//
-// On Fiber, "any method" is those of HTTP and of moreMethods.
-//
-// Master secrets come from OTJWT_SECRETS, apart by commas, or else from the
-// file master.secret in the -data directory. See docs/operations.md.
 package main
 
 import (

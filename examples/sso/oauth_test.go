@@ -179,7 +179,7 @@ func TestOAuthTokenIsSpentOnceAcrossServers(t *testing.T) {
 	r.wantReason(t, "used before")
 }
 
-// This is a limit that docs/sso.md states, not a goal.
+// This is a limit that package login states, not a goal.
 func TestOAuthTokenWorksAgainOnceTheLedgerIsLost(t *testing.T) {
 	r := newRig(t)
 	token := accessToken(t, machineCredentials(r.idp))

@@ -1,20 +1,3 @@
-// Bench measures otjwt and its bearer peers in one run, prints the Markdown tables
-// and draws the chart of docs/performance.md. It takes about fifteen minutes, needs
-// Linux, Redis and PostgreSQL, and the machine should be otherwise idle:
-//
-//	go run -C internal/bench .
-//
-// Each of these takes a few minutes, and the last needs no other program:
-//
-//	go run -C internal/bench . -only deployed
-//	go run -C internal/bench . -only sessions
-//	go run -C internal/bench . -only gateway
-//	go run -C internal/bench . -only verify
-//
-// To profile the server's side of one deployed row:
-//
-//	go run -C internal/bench . -profile cpu.out -row not-seen -inflight 64
-//	go tool pprof -tagignore bench=unmeasured internal/bench/cpu.out
 package main
 
 import (

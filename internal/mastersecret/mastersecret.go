@@ -122,7 +122,7 @@ func (s Set) holdsSecret(text string) bool {
 
 // Warn tells the operator of text that works, but should not stay as it is.
 func (s Set) Warn(log *slog.Logger) {
-	const manual = `"Master secrets" in docs/operations.md`
+	const manual = `"Secrets with comments, quotes or a name" in docs/upgrading.md`
 	if s.improvised {
 		log.Error("otjwt: Secrets has no secret of 32 bytes apart from comments, quotes and names, so that text itself signs, "+
 			"and whoever can guess it can forge tokens: change to a new secret, or if the text is random, put it in quotes", "see", manual)

@@ -1,7 +1,3 @@
-// Otjwt calls APIs that take one-time JWTs from a shell. It keeps one login for
-// each server, and either makes signed requests or signs them for curl.
-//
-// Run "otjwt --help" for its commands. The manual is docs/cli.md.
 package main
 
 import (

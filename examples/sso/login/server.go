@@ -1,9 +1,3 @@
-// Package login ends an OIDC, OAuth 2.0, CIBA or SAML login in an otjwt session.
-//
-// Copy the file for your protocol together with server.go, respond.go, once.go,
-// outbound.go and auth_time.go. OIDC and SAML also need attempt.go, OIDC and CIBA
-// provider.go, OAuth oauth_config.go, SAML metadata.go, and CIBA backchannel.go and
-// poll.go. With oidc_confirm.go, OIDC can ask its users again.
 package login
 
 import (

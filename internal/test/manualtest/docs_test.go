@@ -13,21 +13,22 @@ import (
 )
 
 var (
-	goBlock   = regexp.MustCompile("(?s)(?:<!-- from (\\S+) -->\n)?```go\n(.*?)```")
-	quotation = regexp.MustCompile("(?s)<!-- from (\\S+) -->\n```\\w+\n(.*?)```")
-	link      = regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]*))?\)`)
-	code      = regexp.MustCompile("(?s)```.*?```|`[^`]*`")
-	heading   = regexp.MustCompile(`(?m)^#+ (.*)$`)
-	notInSlug = regexp.MustCompile(`[^a-z0-9 _-]`)
-	testName  = regexp.MustCompile("`((?:Test|Fuzz|Benchmark)[A-Z]\\w+)")
-	declared  = regexp.MustCompile(`(?m)^\s*(\w+(?:, \w+)*) :=.*$`)
+	goBlock     = regexp.MustCompile("(?s)(?:<!-- from (\\S+) -->\n)?```go\n(.*?)```")
+	quotation   = regexp.MustCompile("(?s)<!-- from (\\S+) -->\n```\\w+\n(.*?)```")
+	link        = regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]*))?\)`)
+	code        = regexp.MustCompile("(?s)```.*?```|`[^`]*`")
+	heading     = regexp.MustCompile(`(?m)^#+ (.*)$`)
+	notInSlug   = regexp.MustCompile(`[^a-z0-9 _-]`)
+	testName    = regexp.MustCompile("`((?:Test|Fuzz|Benchmark)[A-Z]\\w+)")
+	browserTest = regexp.MustCompile("`([\\w-]+\\.test\\.js)`")
+	declared    = regexp.MustCompile(`(?m)^\s*(\w+(?:, \w+)*) :=.*$`)
 )
 
 func pages(t *testing.T) []string {
 	names, err := fs.Glob(os.DirFS(root), "docs/*.md")
 	rig.OK(t, err)
 	rig.Contains(t, names, "docs/protocol.md")
-	return append(names, "README.md")
+	return append(names, "README.md", "SECURITY.md")
 }
 
 // scope declares what the snippets take for granted.
@@ -35,6 +36,7 @@ const scope = `package main
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 	"log"
 	"net/http"
@@ -43,10 +45,13 @@ import (
 	"time"
 
 	"github.com/gin-gonic/gin"
+	"github.com/redis/go-redis/v9"
 
 	"github.com/otjwt/otjwt/clienttransport"
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/otjwttest"
+	"github.com/otjwt/otjwt/core/redisledger"
+	"github.com/otjwt/otjwt/core/sqlstore"
 	"github.com/otjwt/otjwt/ginotp"
 	"github.com/otjwt/otjwt/nethttp/forward"
 )
@@ -65,6 +70,7 @@ var (
 	password string
 	r        *gin.Engine
 	t        *testing.T
+	transport *clienttransport.Transport
 )
 
 func main() {}
@@ -72,11 +78,9 @@ func main() {}
 
 func TestSnippetsCompile(t *testing.T) {
 	source := scope
-	for _, page := range []string{"README.md", "docs/server.md", "docs/client.md", "docs/services.md", "docs/sessions.md", "docs/gateway.md"} {
-		blocks := goBlock.FindAllStringSubmatch(read(t, page), -1)
-		rig.Equal(t, len(blocks) >= 2, true)
-		for _, block := range blocks {
-			if block[1] != "" {
+	for _, page := range pages(t) {
+		for _, block := range goBlock.FindAllStringSubmatch(read(t, page), -1) {
+			if block[1] != "" || page == tutorial {
 				continue
 			}
 			// A snippet may leave its results unused.
@@ -93,6 +97,7 @@ func TestSnippetsCompile(t *testing.T) {
 			source += "func _() {\n" + code + uses + "}\n"
 		}
 	}
+	rig.Equal(t, strings.Count(source, "func _()") >= 20, true)
 	build(t, source)
 }
 
@@ -146,10 +151,26 @@ func TestNamedTestsExist(t *testing.T) {
 		return err
 	}))
 	for _, page := range pages(t) {
+		for _, match := range browserTest.FindAllStringSubmatch(read(t, page), -1) {
+			rig.Contains(t, read(t, "clienttransport/browser/test/"+match[1]), "test(")
+		}
 		for _, match := range testName.FindAllStringSubmatch(read(t, page), -1) {
 			if !strings.Contains(tests.String(), "func "+match[1]+"(") {
 				t.Errorf("%s names %s, which does not exist", page, match[1])
 			}
+		}
+	}
+}
+
+func TestPagesForNewcomersHaveNoNotationOrTestNames(t *testing.T) {
+	notation := regexp.MustCompile(`JWT[⁰ⁱ]|\bK\b`)
+	for _, page := range pages(t) {
+		text := read(t, page)
+		if found := testName.FindString(text); found != "" && page != "docs/threat-model.md" {
+			t.Errorf("%s names %s: claims and their tests belong in the threat model", page, found)
+		}
+		if found := notation.FindString(text); found != "" && page != "docs/threat-model.md" && page != "docs/protocol.md" {
+			t.Errorf(`%s says %s: outside the protocol and the threat model, say "login token" or "key"`, page, found)
 		}
 	}
 }

@@ -37,17 +37,44 @@ func run(t *testing.T, dir string, command ...string) string {
 	return string(output)
 }
 
-// build makes main.go the only file of a new module outside the checkout. It
-// borrows our requirements, so that it needs no network.
-func build(t *testing.T, source string) (binary string) {
+// newModule makes an empty module outside the checkout. It borrows our
+// requirements, so that it needs no network.
+func newModule(t *testing.T) (dir string) {
 	t.Helper()
-	dir := t.TempDir()
+	dir = t.TempDir()
 	checkout, err := filepath.Abs(root)
 	rig.OK(t, err)
-	for name, text := range map[string]string{"main.go": source, "go.mod": read(t, "go.mod"), "go.sum": read(t, "go.sum")} {
-		rig.OK(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
-	}
+	write(t, dir, "go.mod", read(t, "go.mod"))
+	write(t, dir, "go.sum", read(t, "go.sum"))
 	run(t, dir, "go", "mod", "edit", "-module=example.com/app", "-require="+module+"@v0.0.0", "-replace="+module+"="+checkout)
+	return dir
+}
+
+func write(t *testing.T, dir, name, text string) {
+	t.Helper()
+	path := filepath.Join(dir, name)
+	rig.OK(t, os.MkdirAll(filepath.Dir(path), 0o700))
+	rig.OK(t, os.WriteFile(path, []byte(text), 0o600))
+}
+
+// serve starts a server in dir, and waits until it listens at addr.
+func serve(t *testing.T, dir, addr, binary string, args ...string) *testenv.Process {
+	t.Helper()
+	cmd := exec.Command(binary, args...)
+	cmd.Dir = dir
+	process := testenv.Start(t, cmd)
+	testenv.Eventually(t, "the server listens", func() bool {
+		conn, err := net.Dial("tcp", addr)
+		return err == nil && conn.Close() == nil
+	})
+	return process
+}
+
+// build makes main.go the only file of a new module.
+func build(t *testing.T, source string) (binary string) {
+	t.Helper()
+	dir := newModule(t)
+	write(t, dir, "main.go", source)
 	run(t, dir, "go", "build", "-o", "app.exe")
 	return filepath.Join(dir, "app.exe")
 }
@@ -74,11 +101,7 @@ func TestSmallExamplesWorkInANewModule(t *testing.T) {
 			rig.Lacks(t, linkedModules(t, server), heavy...)
 		}
 		addr, dir := testenv.FreeAddr(t), t.TempDir()
-		testenv.Start(t, exec.Command(server, "-addr", addr))
-		testenv.Eventually(t, name+" listens", func() bool {
-			conn, err := net.Dial("tcp", addr)
-			return err == nil && conn.Close() == nil
-		})
+		serve(t, dir, addr, server, "-addr", addr)
 		first := run(t, dir, client, "-url", "http://"+addr)
 		rig.Contains(t, first, `200 OK {"subject":"`)
 		rig.Equal(t, run(t, dir, client, "-url", "http://"+addr), first) // with the saved key

@@ -1,0 +1,52 @@
+// Bench measures otjwt and its bearer peers in one run, prints the Markdown tables
+// and draws the chart of docs/performance.md. It takes about 25 minutes, needs
+// Linux, Redis and PostgreSQL, and the machine should be otherwise idle:
+//
+//	go run -C internal/bench .
+//
+// Each of these takes a few minutes, and the last needs no other program:
+//
+//	go run -C internal/bench . -only deployed
+//	go run -C internal/bench . -only sessions
+//	go run -C internal/bench . -only gateway
+//	go run -C internal/bench . -only verify
+//
+// To profile the server's side of one deployed row:
+//
+//	go run -C internal/bench . -profile cpu.out -row not-seen -inflight 64
+//	go tool pprof -tagignore bench=unmeasured internal/bench/cpu.out
+//
+// # Deployed
+//
+// CPU is that of the Go process, Redis and all of PostgreSQL together, for one Auth.Verify.
+// They share the cores and talk over loopback, with go-redis's default options. Tokens are
+// signed outside the timer. The schemes take turns, for 7 rounds, or 3 at 100,000 sessions.
+// p99 includes the wait for a core. For "not seen", the server is replaced before it would
+// meet a token twice.
+//
+// The deny-list is one EXISTS a request; batched, it sends one MGET for all that arrived
+// during the last. The ES256 row spends its proof with SET NX, parses no public key, and
+// has no logout. Redis's memory is what a flush frees. Renewals and the work that a server
+// does once a minute are left out.
+//
+// Profiles show where the time goes. Spending a counter reads and writes a hash from Lua,
+// in the format that servers of earlier releases share, which is most of Redis's part. A
+// token that is not cached takes a second call, for its box. With one request in flight,
+// most goes to system calls and to waking threads: a call passes through a second
+// goroutine, since go-redis cannot be cancelled, and each script reads INFO replication.
+//
+// # In one process
+//
+// Verifying is the whole of Auth.Verify for a GET, with a fresh token each time. Each
+// figure is the median of 9 rounds, in turn with the peer and on the same heap, since a
+// large heap is collected less often and so makes the peer faster. Adapters take a request
+// to an empty handler with no network; their peers are go-chi/jwtauth, golang-jwt in a Gin
+// handler, and gofiber/contrib/jwt. Memory is live heap, without the store.
+//
+// Loopback repeats the paper's experiment, for which it reports 14.15% more time than plain
+// JWT: a client and a net/http server, a fixed payload, and 30 runs of 2,000 requests in a
+// row. The result is the median of the runs' overheads.
+//
+// For single measures, "go test -bench ." runs BenchmarkVerify, BenchmarkParallel (give it
+// -cpu 1,2), BenchmarkSign and BenchmarkAdapter.
+package main
