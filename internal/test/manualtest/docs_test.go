@@ -59,18 +59,19 @@ import (
 type Claims struct{ Tenant string }
 
 var (
-	auth     *core.Auth
-	banned   func(string) bool
-	c        *gin.Context
-	cfg      core.Config
-	client   *http.Client
-	ctx      context.Context
-	key      clienttransport.Key
-	ledger   core.Ledger
-	password string
-	r        *gin.Engine
-	t        *testing.T
-	transport *clienttransport.Transport
+	auth            *core.Auth
+	banned          func(string) bool
+	c               *gin.Context
+	cfg             core.Config
+	client          *http.Client
+	ctx             context.Context
+	key             clienttransport.Key
+	ledger          core.Ledger
+	password        string
+	passwordIsRight func(subject, password string) bool
+	r               *gin.Engine
+	t               *testing.T
+	transport       *clienttransport.Transport
 )
 
 func main() {}

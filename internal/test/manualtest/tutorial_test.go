@@ -113,7 +113,7 @@ func TestTutorial(t *testing.T) {
 	rig.Equal(t, r.me(client), "hello, alice")
 }
 
-// The tutorial's page, and then the manual's sessions page and its page on another port.
+// The tutorial's page, and then the manual's sessions page, confirmation and page on another port.
 func TestPagesInChromium(t *testing.T) {
 	r := newReader(t)
 	testenv.Require(t, "node")
@@ -126,10 +126,13 @@ func TestPagesInChromium(t *testing.T) {
 
 	r.files["main.go"] += strings.ReplaceAll(quote(t, "docs/server.md", `(?s)(func allowPage.*?\n}\n)`), "https://app.example.com", elsewhere.URL)
 	r.insert(quote(t, "docs/server.md", `(r\.Use.*allowPage.*)`), "r.StaticFile(")
-	r.insert("SessionEndpoints: true, RecordClients: true,", "Secrets:")
+	r.insert("SessionEndpoints: true, RecordClients: true, FreshLogin: true,", "Secrets:")
+	r.files["main.go"] += `func passwordIsRight(_, password string) bool { return password == "correct horse" }`
+	r.insert(quote(t, "docs/sessions.md", `(?s)(r\.POST\("/confirm".*?\n}\))`), "server :=")
+	r.insert(`r.GET("/when", func(c *gin.Context) { c.JSON(200, ginotp.Identity(c).LoginTime().UnixMilli()) })`, "server :=")
 	r.start()
 
 	t.Setenv("API", "http://"+r.addr)
 	t.Setenv("ELSEWHERE", elsewhere.URL)
-	rig.Contains(t, run(t, ".", "node", "--test-reporter=tap", "testdata/pages.test.mjs"), "# pass 3")
+	rig.Contains(t, run(t, ".", "node", "--test-reporter=tap", "testdata/pages.test.mjs"), "# pass 4")
 }

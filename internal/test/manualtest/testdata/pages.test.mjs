@@ -48,6 +48,18 @@ test("a page signs out another device", async (t) => {
   await shows(page, "hello, alice");
 });
 
+test("a page confirms with the application's own login", async (t) => {
+  const page = await logIn(t);
+  const loginTimeAfter = (password) => page.evaluate(`(async (password) => {
+    const client = new (await import("/otjwt/otjwt.js")).Client();
+    ${snippet("sessions.md", "const answer")}
+    return (await client.fetch("/when")).json();
+  })(${JSON.stringify(password)})`);
+  const first = await loginTimeAfter("wrong");
+  assert.equal(await loginTimeAfter("wrong"), first);
+  assert.ok((await loginTimeAfter("correct horse")) > first);
+});
+
 test("a page on another port logs in", async (t) => {
   const page = await (await newProfile(t)).newPage();
   await page.goto(elsewhere);
