@@ -162,3 +162,11 @@ func TestAssertionKeyOfASecretNeverChanges(t *testing.T) {
 	rig.OK(t, err)
 	rig.Equal(t, string(keys), `{"keys":[{"crv":"P-256","kty":"EC","x":"fGWUkzSOQNozkKfqlM7r5yuBXZQwrkcMRp4xePdbyhc","y":"FVgD7f0854pdfADv1EluGDZRmp4hJGcmx1D2mE54rKQ","alg":"ES256","use":"sig","kid":"qiEzj7xVt3g-edgjFZ4MIwIp8g0qsT4byYOXj6GKK-s"}]}`+"\n")
 }
+
+// jose refuses every assertion whose kid fits two keys.
+func TestSecretThatIsListedTwiceGivesOneKey(t *testing.T) {
+	secret := core.GenerateSecret()
+	keys, err := newWorld(t, core.Config{Secrets: core.NewSecrets(secret + "," + core.GenerateSecret() + "," + secret)}).JWKS()
+	rig.OK(t, err)
+	rig.Equal(t, strings.Count(string(keys), `"kid"`), 2)
+}

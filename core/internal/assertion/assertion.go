@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -47,14 +48,17 @@ func (k *kept) Expiry() int64 { return k.until }
 // NewSigner signs under the first master secret, and publishes the keys of all.
 func NewSigner(issuer string, secrets []string) (*Signer, error) {
 	s := &Signer{issuer: issuer, kept: table.New[*kept](mostKept, nil)}
-	jwks := make([]string, len(secrets))
+	var jwks []string
 	for i, secret := range secrets {
 		k, err := deriveKey(secret)
 		if err != nil {
 			return nil, err
 		}
-		if jwks[i] = k.jwk; i == 0 {
+		if i == 0 {
 			s.key = k
+		}
+		if !slices.Contains(jwks, k.jwk) { // jose refuses a kid that fits two keys
+			jwks = append(jwks, k.jwk)
 		}
 	}
 	s.jwks = `{"keys":[` + strings.Join(jwks, ",") + "]}\n"
