@@ -7,7 +7,9 @@ package forward
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"slices"
@@ -95,10 +97,37 @@ func isNamed(name, header string) bool {
 	}, name), header)
 }
 
+func isAmong(name string, headers []string) bool {
+	return slices.ContainsFunc(headers, func(header string) bool { return isNamed(name, header) })
+}
+
 func removeHeaders(from http.Header, headers ...string) {
 	for name := range from {
-		if slices.ContainsFunc(headers, func(header string) bool { return isNamed(name, header) }) {
+		if isAmong(name, headers) {
 			delete(from, name)
 		}
 	}
+}
+
+func hasHeader(in http.Header, headers ...string) bool {
+	for name := range in {
+		if isAmong(name, headers) {
+			return true
+		}
+	}
+	return false
+}
+
+// watchedBody calls atEnd when it has been read through, which is when trailers arrive.
+type watchedBody struct {
+	io.ReadCloser
+	atEnd func()
+}
+
+func (b *watchedBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	if errors.Is(err, io.EOF) {
+		b.atEnd()
+	}
+	return n, err
 }

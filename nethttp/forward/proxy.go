@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/otjwt/otjwt/core"
@@ -28,7 +29,8 @@ type ProxyConfig struct {
 	// With Optional, a request without a token is forwarded without an assertion.
 	Policy core.Policy
 	// Base makes the calls. The default takes no proxy from the environment, gives up on a
-	// connection after 10 s, and waits for an answer as long as the client does.
+	// connection after 10 s, and waits for an answer as long as the client does. Your own
+	// must not follow redirects, which would take the assertion along.
 	Base http.RoundTripper
 }
 
@@ -54,14 +56,14 @@ func NewProxy(auth *core.Auth, cfg ProxyConfig) (http.Handler, error) {
 	for _, origin := range auth.Origins() {
 		p.origins = append(p.origins, splitOrigin(origin))
 	}
-	p.reverse = httputil.ReverseProxy{
-		Rewrite: p.rewrite, ModifyResponse: cleanResponse, ErrorHandler: p.failed, Transport: cfg.Base,
-		BufferPool: new(buffers), ErrorLog: slog.NewLogLogger(p.facts.Logger.Handler(), slog.LevelWarn),
-	}
 	if cfg.Base == nil {
 		base := newBase()
 		base.DisableCompression = true // that is between client and upstream
-		p.reverse.Transport = base
+		cfg.Base = base
+	}
+	p.reverse = httputil.ReverseProxy{
+		Rewrite: p.rewrite, ErrorHandler: p.failed, Transport: cleanAnswers{cfg.Base},
+		BufferPool: new(buffers), ErrorLog: slog.NewLogLogger(p.facts.Logger.Handler(), slog.LevelWarn),
 	}
 	return nethttp.MiddlewareWith(auth, nethttp.Options{Policy: cfg.Policy})(p), nil
 }
@@ -71,7 +73,16 @@ func splitOrigin(origin string) *url.URL {
 	return &url.URL{Scheme: scheme, Host: host}
 }
 
-type assertionKey struct{}
+// call is what the hooks of ReverseProxy know of a request.
+type call struct {
+	assertion string // empty without a caller
+	w         http.ResponseWriter
+	uploading atomic.Bool // an HTTP/1 client has more of its body to send
+}
+
+type callKey struct{}
+
+func callOf(r *http.Request) *call { return r.Context().Value(callKey{}).(*call) }
 
 func (p *proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// The answer to a TRACE would show the client its assertion.
@@ -83,9 +94,14 @@ func (p *proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "the request's target must be a path", http.StatusBadRequest)
 		return
 	}
-	id := nethttp.Identity(r)
+	if hasHeader(r.Header, methodOverrides...) {
+		http.Error(w, "the gateway does not forward a header that overrides the method: send the method itself", http.StatusBadRequest)
+		return
+	}
+	// The context alone may hold the caller of another request.
+	id := bridge.Request(w, r).Verified
 	if id == nil {
-		p.reverse.ServeHTTP(w, r)
+		p.forward(r.Context(), w, r, "")
 		return
 	}
 	assertion, err := p.auth.Assert(r.Context(), id, p.to)
@@ -97,13 +113,23 @@ func (p *proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		p.failed(w, r, err)
 		return
 	}
-	ctx, cancel := context.WithCancel(context.WithValue(r.Context(), assertionKey{}, assertion))
+	ctx, cancel := context.WithCancel(r.Context())
 	defer cancel()
 	defer time.AfterFunc(watchAfter, func() {
 		live, _ := p.auth.SessionContext(ctx, id) // it ends with ctx
 		context.AfterFunc(live, cancel)
 	}).Stop()
-	p.reverse.ServeHTTP(w, r.WithContext(ctx))
+	p.forward(ctx, w, r, assertion)
+}
+
+func (p *proxy) forward(ctx context.Context, w http.ResponseWriter, r *http.Request, assertion string) {
+	c := &call{assertion: assertion, w: w}
+	r = r.WithContext(context.WithValue(ctx, callKey{}, c))
+	if r.ProtoMajor == 1 && r.ContentLength != 0 && r.Body != nil {
+		c.uploading.Store(true)
+		r.Body = &watchedBody{r.Body, func() { c.uploading.Store(false) }}
+	}
+	p.reverse.ServeHTTP(w, r)
 }
 
 // failed sends none of otjwt's refusals, after which clients retry: the upstream may have acted.

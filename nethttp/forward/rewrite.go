@@ -12,16 +12,31 @@ import (
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
+var (
+	// gatewayHeaders are those that a service takes for the word of its proxy. No token
+	// covers them, and some replace the target.
+	gatewayHeaders = []string{
+		Header, "Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto", "X-Forwarded-Port", "X-Forwarded-Scheme", "X-Forwarded-Ssl",
+		"X-Forwarded-Prefix", "X-Forwarded-Uri", "X-Forwarded-Method", "X-Real-Ip", "X-Original-Url", "X-Rewrite-Url",
+	}
+	// methodOverrides are refused and not removed, or the service would do what the client did not mean.
+	methodOverrides = []string{"X-Http-Method-Override", "X-Http-Method", "X-Method-Override"}
+	// separators escapes what a service would take for the end of a segment or of the target.
+	// Both spellings of a path have one signature.
+	separators = strings.NewReplacer(`\`, "%5C", " ", "%20")
+)
+
 // rewrite runs after the hop-by-hop headers have gone, so no Connection header removes ours.
 func (p *proxy) rewrite(r *httputil.ProxyRequest) {
 	out := r.Out
-	out.URL, out.Host = p.upstreamURL(r.In), ""
+	c := callOf(r.In)
+	out.URL, out.Host = p.upstreamURL(r.In, c.assertion != ""), ""
 	for _, header := range []http.Header{out.Header, out.Trailer} {
-		removeHeaders(header, Header, "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto")
+		removeHeaders(header, gatewayHeaders...)
 		removeCredentials(header)
 	}
-	// In any other protocol, further requests could pass unverified.
-	if !strings.EqualFold(out.Header.Get("Upgrade"), "websocket") {
+	// In any other protocol, or in the body of an upgrade, further requests could pass unverified.
+	if !strings.EqualFold(out.Header.Get("Upgrade"), "websocket") || out.Method != http.MethodGet || out.ContentLength != 0 {
 		out.Header.Del("Upgrade")
 		out.Header.Del("Connection")
 	}
@@ -32,22 +47,25 @@ func (p *proxy) rewrite(r *httputil.ProxyRequest) {
 	called := p.origins[max(slices.IndexFunc(p.origins, func(o *url.URL) bool { return strings.EqualFold(o.Host, r.In.Host) }), 0)]
 	out.Header.Set("X-Forwarded-Host", called.Host)
 	out.Header.Set("X-Forwarded-Proto", called.Scheme)
-	if assertion, ok := r.In.Context().Value(assertionKey{}).(string); ok {
-		out.Header.Set(Header, assertion)
+	if c.assertion != "" {
+		out.Header.Set(Header, c.assertion)
 	}
 }
 
 // upstreamURL keeps the target's bytes. net/url would decode %2F in a path with a
 // character that it dislikes, and ReverseProxy drops what it cannot parse of a query.
-func (p *proxy) upstreamURL(in *http.Request) *url.URL {
+func (p *proxy) upstreamURL(in *http.Request, verified bool) *url.URL {
 	sent := bridge.Target(in)
 	target := wire.ParseTarget(in.Method, sent)
-	u := &url.URL{Scheme: p.upstream.Scheme, Host: p.upstream.Host, Opaque: target.Path, RawQuery: target.Query, ForceQuery: strings.HasSuffix(sent, "?")}
+	u := &url.URL{Scheme: p.upstream.Scheme, Host: p.upstream.Host, Opaque: separators.Replace(target.Path), RawQuery: target.Query, ForceQuery: strings.HasSuffix(sent, "?")}
 	// A route that takes no token in the URL may have a parameter of that name.
-	if signed, _, found := wire.CutURLToken(target.Query); found && !slices.ContainsFunc(in.Header.Values("Authorization"), isOurs) {
+	if !verified {
+		u.RawQuery = withoutTokens(target.Query)
+	} else if signed, _, found := wire.CutURLToken(target.Query); found && !slices.ContainsFunc(in.Header.Values("Authorization"), isOurs) {
 		u.RawQuery, u.ForceQuery = signed, false
 	}
-	if strings.HasPrefix(target.Path, "//") { // as Opaque, it would name a host
+	u.RawQuery = strings.ReplaceAll(u.RawQuery, " ", "%20") // only HTTP/2 brings one
+	if strings.HasPrefix(target.Path, "//") {               // as Opaque, it would name a host
 		u.Opaque, u.RawPath = "", escapeRest(target.Path)
 		u.Path, _ = url.PathUnescape(u.RawPath)
 	}
@@ -67,6 +85,18 @@ func escapeRest(path string) string {
 	return string(escaped)
 }
 
+// withoutTokens is for a query that no token covers. A token in it may be unspent.
+func withoutTokens(query string) string {
+	const start = wire.URLParameter + "="
+	if !strings.Contains(query, start) {
+		return query
+	}
+	return strings.Join(slices.DeleteFunc(strings.Split(query, "&"), func(parameter string) bool {
+		token, named := strings.CutPrefix(parameter, start)
+		return named && strings.Count(token, ".") >= 2
+	}), "&")
+}
+
 func isOurs(authorization string) bool {
 	_, ours := wire.CutScheme(authorization)
 	return ours
@@ -83,6 +113,12 @@ func removeCredentials(header http.Header) {
 	}
 	removeValues(header, "Cookie", func(line string) bool { return line == "" })
 	removeValues(header, "Authorization", isOurs)
+	for i, referer := range header["Referer"] {
+		page, query, _ := strings.Cut(referer, "?")
+		if rest := withoutTokens(query); rest != query {
+			header["Referer"][i] = strings.TrimSuffix(page+"?"+rest, "?")
+		}
+	}
 }
 
 func removeValues(header http.Header, name string, remove func(string) bool) {
@@ -91,13 +127,4 @@ func removeValues(header http.Header, name string, remove func(string) bool) {
 	} else {
 		delete(header, name)
 	}
-}
-
-// cleanResponse keeps the upstream from speaking for the gateway. After an OTJWT
-// challenge, a client would send again a request that the upstream has seen.
-func cleanResponse(resp *http.Response) error {
-	removeValues(resp.Header, "Www-Authenticate", func(challenge string) bool { return strings.Contains(strings.ToUpper(challenge), wire.Scheme) })
-	removeValues(resp.Header, "Set-Cookie", isOurCookie)
-	resp.Header.Del(Header)
-	return nil
 }
