@@ -2,6 +2,7 @@ package forward_test
 
 import (
 	"context"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -100,4 +101,53 @@ func TestJWKS(t *testing.T) {
 		handler.ServeHTTP(w, httptest.NewRequest(method, "/", nil))
 		rig.Equal(t, []any{w.Code, strings.Contains(w.Body.String(), `"kty":"EC"`)}, []any{status, status == 200})
 	}
+}
+
+func newCaller(t *testing.T, u *upstream) (http.RoundTripper, *http.Request) {
+	auth := otjwttest.NewAuth(t, core.Config{})
+	transport, err := forward.NewTransport(auth, nil, forward.Destination{Origin: u.URL})
+	rig.OK(t, err)
+	req, err := http.NewRequestWithContext(core.WithIdentity(t.Context(), otjwttest.Identity(t, auth, alice)), http.MethodPost, u.URL+"/x", nil)
+	rig.OK(t, err)
+	return transport, req
+}
+
+// An ingress chooses the service by Host, which a handler may have copied from its client.
+func TestAssertionGoesToNoOtherHostAtADestination(t *testing.T) {
+	u := newUpstream(t, nil)
+	transport, first := newCaller(t, u)
+	own := first.URL.Host
+	for _, c := range []struct {
+		host, opaque string
+		sent         int
+	}{{"other.example", "", 0}, {"127.0.0.1", "", 0}, {"", "//other.example/x", 0}, {own, "http://other.example/x", 0}, {"", "", 1}, {own, "/a%2Fb", 1}, {own, "//" + own + "/x", 1}} {
+		req := first.Clone(first.Context())
+		req.Host, req.URL.Opaque = c.host, c.opaque
+		if resp, err := transport.RoundTrip(req); err == nil {
+			rig.OK(t, resp.Body.Close())
+		} else {
+			rig.Contains(t, err, "names another host")
+		}
+		rig.Equal(t, []any{c, len(u.take())}, []any{c, c.sent})
+	}
+}
+
+// summing sets its trailers when it has been read, as a checksum does.
+type summing struct{ trailer http.Header }
+
+func (s summing) Read([]byte) (int, error) {
+	s.trailer.Set("Sum", "42")
+	s.trailer.Set(forward.Header, "the client's")
+	return 0, io.EOF
+}
+
+func TestTrailersPassButForAnAssertion(t *testing.T) {
+	u := newUpstream(t, nil)
+	transport, req := newCaller(t, u)
+	req.Trailer = http.Header{"Sum": nil, forward.Header: {"the client's"}}
+	req.Body, req.ContentLength = io.NopCloser(io.MultiReader(strings.NewReader("body"), summing{req.Trailer})), -1
+	resp, err := transport.RoundTrip(req)
+	rig.OK(t, err)
+	rig.OK(t, resp.Body.Close())
+	rig.Equal(t, u.one(t).Trailer, http.Header{"Sum": {"42"}})
 }
