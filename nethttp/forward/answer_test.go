@@ -123,3 +123,22 @@ func TestFinishedUploadKeepsItsConnection(t *testing.T) {
 		rig.Equal(t, []any{resp.StatusCode, resp.Close, resp.Body.Close()}, []any{200, false, nil})
 	}
 }
+
+func TestClientThatExpectsContinueGetsIt(t *testing.T) {
+	u := newUpstream(t, nil)
+	g := newGateway(t, u.URL, core.Config{}, core.Policy{})
+	conn := dial(t, g.Server)
+	token := g.signer.SignWith(g.signer.Factor(wire.FormUncovered), "POST", "/x", "")
+	_, err := fmt.Fprintf(conn, "POST /x HTTP/1.1\r\nHost: h\r\nAuthorization: %s\r\nExpect: 100-continue\r\nContent-Length: 4\r\n\r\n", token)
+	rig.OK(t, err)
+	answers := bufio.NewReader(conn)
+	status := func() int {
+		resp, err := http.ReadResponse(answers, nil)
+		rig.OK(t, err)
+		rig.OK(t, resp.Body.Close())
+		return resp.StatusCode
+	}
+	rig.Equal(t, status(), 100)
+	_, _ = io.WriteString(conn, "body")
+	rig.Equal(t, []any{status(), u.one(t).body}, []any{200, "body"})
+}

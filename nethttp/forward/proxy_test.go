@@ -2,6 +2,7 @@ package forward_test
 
 import (
 	"bufio"
+	"context"
 	"fmt"
 	"io"
 	"net"
@@ -18,6 +19,7 @@ import (
 	"github.com/otjwt/otjwt/internal/test/rig"
 	"github.com/otjwt/otjwt/internal/test/testenv"
 	"github.com/otjwt/otjwt/internal/wire"
+	"github.com/otjwt/otjwt/nethttp"
 	"github.com/otjwt/otjwt/nethttp/forward"
 )
 
@@ -223,4 +225,57 @@ func TestStreamsFlowAndEndWithTheirSession(t *testing.T) {
 		_, err = events.ReadByte()
 		rig.Is(t, err, io.ErrUnexpectedEOF)
 	}
+}
+
+func newProxy(t *testing.T, auth *core.Auth, to forward.Destination) http.Handler {
+	proxy, err := forward.NewProxy(auth, forward.ProxyConfig{Upstream: to})
+	rig.OK(t, err)
+	return proxy
+}
+
+func TestProxyNarrowsScopesAsConfiguredAtStart(t *testing.T) {
+	u, auth := newUpstream(t, nil), otjwttest.NewAuth(t, core.Config{})
+	only := []string{"a"}
+	one, none := newProxy(t, auth, forward.Destination{Origin: u.URL, OnlyScopes: only}), newProxy(t, auth, forward.Destination{Origin: u.URL, OnlyScopes: []string{}})
+	only[0] = "b"
+	for proxy, want := range map[http.Handler]any{one: "a", none: nil} {
+		proxy.ServeHTTP(httptest.NewRecorder(), otjwttest.Request(t, auth, alice, "GET", "/x", nil))
+		rig.Equal(t, u.one(t).claims(t)["scope"], want)
+	}
+}
+
+func TestUpstreamLearnsTheOriginAndKeepsItsOwnAuthorization(t *testing.T) {
+	u, auth := newUpstream(t, nil), otjwttest.NewAuth(t, core.Config{Origins: []string{"https://a.example", "https://b.example"}})
+	newProxy(t, auth, forward.Destination{Origin: u.URL}).ServeHTTP(httptest.NewRecorder(), otjwttest.Request(t, auth, alice, "GET", "https://b.example/x", nil))
+	rig.Equal(t, u.one(t).Header.Get("X-Forwarded-Host"), "b.example")
+
+	newGateway(t, u.URL, core.Config{}, core.Policy{Optional: true}).send("GET", "/x", "", "Authorization: Basic dTpw")
+	rig.Equal(t, u.one(t).Header.Get("Authorization"), "Basic dTpw")
+}
+
+func TestSessionThatEndsOnTheWayToTheProxyIsRefused(t *testing.T) {
+	clock := new(rig.Clock)
+	u, auth := newUpstream(t, nil), otjwttest.NewAuth(t, core.Config{Now: clock.Now})
+	proxy, answer := newProxy(t, auth, forward.Destination{Origin: u.URL}), httptest.NewRecorder()
+	nethttp.Middleware(auth)(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		clock.Advance(time.Second)
+		rig.OK(t, auth.EndSessions(t.Context(), "alice"))
+		proxy.ServeHTTP(w, r)
+	})).ServeHTTP(answer, otjwttest.Request(t, auth, alice, "GET", "/x", nil))
+	rig.Equal(t, []int{answer.Code, len(u.take())}, []int{401, 0})
+	rig.Contains(t, answer.Header(), "session_ended")
+}
+
+func TestClientThatLeavesIsNotLoggedAsAFailure(t *testing.T) {
+	ctx, leave := context.WithCancel(t.Context())
+	defer leave()
+	u := newUpstream(t, func(_ http.ResponseWriter, r *http.Request) {
+		leave()
+		<-r.Context().Done()
+	})
+	log := new(rig.Log)
+	auth, answer := otjwttest.NewAuth(t, core.Config{Logger: log.Logger()}), httptest.NewRecorder()
+	newProxy(t, auth, forward.Destination{Origin: u.URL}).ServeHTTP(answer, otjwttest.Request(t, auth, alice, "GET", "/x", nil).WithContext(ctx))
+	rig.Equal(t, answer.Code, 502)
+	rig.Lacks(t, log, "forwarding failed")
 }

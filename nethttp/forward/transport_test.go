@@ -151,3 +151,32 @@ func TestTrailersPassButForAnAssertion(t *testing.T) {
 	rig.OK(t, resp.Body.Close())
 	rig.Equal(t, u.one(t).Trailer, http.Header{"Sum": {"42"}})
 }
+
+func TestResponseShowsNoAssertionAndAnUnknownRedirectGetsNone(t *testing.T) {
+	u := newUpstream(t, nil)
+	transport, req := newCaller(t, u)
+	for cause, want := range map[*http.Response]any{nil: "alice", {StatusCode: http.StatusFound}: nil} {
+		req.Response = cause
+		resp, err := transport.RoundTrip(req)
+		rig.OK(t, err)
+		rig.Equal(t, []any{u.one(t).claims(t)["sub"], resp.Request.Header.Get(forward.Header), resp.Body.Close()}, []any{want, "", nil})
+	}
+}
+
+type closeNoter struct {
+	io.Reader
+	closed bool
+}
+
+func (c *closeNoter) Close() error {
+	c.closed = true
+	return nil
+}
+
+func TestCallThatFailsUnsentClosesItsBody(t *testing.T) {
+	transport, req := newCaller(t, newUpstream(t, nil))
+	body := &closeNoter{Reader: strings.NewReader("body")}
+	req.Body = body
+	_, err := transport.RoundTrip(req.WithContext(t.Context())) //nolint:bodyclose // there is no response
+	rig.Equal(t, []bool{err != nil, body.closed}, []bool{true, true})
+}
