@@ -170,3 +170,9 @@ func TestSecretThatIsListedTwiceGivesOneKey(t *testing.T) {
 	rig.OK(t, err)
 	rig.Equal(t, strings.Count(string(keys), `"kid"`), 2)
 }
+
+func TestQuotedSecretGivesOneKey(t *testing.T) {
+	keys, err := newWorld(t, core.Config{Secrets: core.NewSecrets(`OTJWT_SECRETS="` + core.GenerateSecret() + `"`)}).JWKS()
+	rig.OK(t, err)
+	rig.Equal(t, strings.Count(string(keys), `"kid"`), 1)
+}

@@ -68,8 +68,7 @@ func New(cfg Config) (*Auth, error) {
 		}
 		a.verifier, a.sessions, a.accounts = s.verifier, s, sync.OnceValue(func() *accounts { return newAccounts(&cfg, s) })
 		a.endpoints = a.newEndpoints(&cfg)
-		secrets, _ := cfg.Secrets.set.Texts()
-		if a.assertions, err = assertion.NewSigner(cmp.Or(cfg.Issuer, cfg.Origins[0]), secrets); err != nil {
+		if a.assertions, err = assertion.NewSigner(cmp.Or(cfg.Issuer, cfg.Origins[0]), cfg.Secrets.set.Listed()); err != nil {
 			return nil, fmt.Errorf("otjwt: Config.Secrets: %w", err)
 		}
 	}

@@ -1,8 +1,3 @@
-// Package forward passes a verified caller on to the services behind an API, in any
-// language. They get an assertion: a short ES256 JWT that stock libraries verify.
-//
-// Start with [NewTransport], for a handler's own calls, or [NewProxy], for a gateway,
-// and serve [JWKS]. An assertion is a bearer token, for the inside of your own network.
 package forward
 
 import (
