@@ -99,7 +99,7 @@ func startFixture(t *testing.T, options fixtureOptions, w http.ResponseWriter) (
 		return err
 	}
 	t.Cleanup(f.auth.Close)
-	server.Config.Handler, server.Config.ErrorLog = allowOrigin(options.CORS, f.routes(options.Unmounted)), log.New(io.Discard, "", 0)
+	server.Config.Handler, server.Config.ErrorLog = allowOrigin(options.CORS, f.routes(options)), log.New(io.Discard, "", 0)
 	start()
 	further.Config.Handler = server.Config.Handler
 	further.Start()
@@ -151,12 +151,12 @@ func (f *fixture) controls() http.Handler {
 	return mux
 }
 
-func (f *fixture) routes(unmounted string) http.Handler {
+func (f *fixture) routes(options fixtureOptions) http.Handler {
 	mux := http.NewServeMux()
 	page := func(w http.ResponseWriter, _ *http.Request) {
 		_, _ = io.WriteString(w, `<!doctype html><link rel="icon" href="data:,"><body>`)
 	}
-	switch unmounted {
+	switch options.Unmounted {
 	case "":
 		nethttp.Mount(mux, f.auth)
 	case "guarded":
@@ -169,7 +169,7 @@ func (f *fixture) routes(unmounted string) http.Handler {
 	mux.HandleFunc("/leaving.js", func(w http.ResponseWriter, r *http.Request) { http.ServeFile(w, r, "test/leaving.js") })
 	f.addToolRoutes(mux)
 	mux.HandleFunc("POST /issue", f.issue)
-	f.addSessionRoutes(mux)
+	f.addSessionRoutes(mux, options.sessionOptions)
 	mux.HandleFunc("/open/authorization", func(w http.ResponseWriter, r *http.Request) { reply(w, r.Header.Get("Authorization")) })
 	redirect := func(w http.ResponseWriter, r *http.Request) {
 		http.Redirect(w, r, r.URL.Query().Get("to"), http.StatusTemporaryRedirect)

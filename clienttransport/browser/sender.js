@@ -6,6 +6,8 @@ export class Sender {
   #fetch;
   /** The requests that have no answer yet, by token or, for want of one, by Headers object. @type {Set<HeadersInit | string | null | undefined>} */
   #underWay = new Set();
+  /** The method and URL that the fetch option is being called with, until it returns. @type {string | undefined} */
+  #calling;
 
   /** @param {typeof fetch} send */
   constructor(send) {
@@ -23,15 +25,25 @@ export class Sender {
     const mark = authorization?.startsWith("OTJWT ") ? authorization : init.headers;
     this.#underWay.add(mark);
     try {
-      return await unlessAborted(this.#fetch(url, init), init.signal ?? undefined);
+      return await unlessAborted(this.#call(url, init), init.signal ?? undefined);
     } finally {
       this.#underWay.delete(mark);
     }
   };
 
-  /** Signed again, such a request would go round for ever. @param {Request} request @param {RequestInit} [init] */
-  checkNotOwn({ headers }, init) {
-    if (this.#underWay.has(headers.get("Authorization")) || this.#underWay.has(init?.headers)) {
+  /** A copy of an unsigned request has no mark, so it is known by when it comes. @param {string} url @param {RequestInit} init */
+  #call(url, init) {
+    this.#calling = `${init.method} ${url}`;
+    try {
+      return this.#fetch(url, init);
+    } finally {
+      this.#calling = undefined;
+    }
+  }
+
+  /** Sent again, such a request would go round for ever. @param {Request} request @param {RequestInit} [init] */
+  checkNotOwn({ method, url, headers }, init) {
+    if (this.#calling === `${method} ${url}` || this.#underWay.has(headers.get("Authorization")) || this.#underWay.has(init?.headers)) {
       throw new OTJWTError("invalid_argument", "the fetch option has passed a request back to client.fetch: it must call the standard fetch");
     }
   }

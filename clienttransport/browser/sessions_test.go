@@ -28,6 +28,8 @@ type sessionOptions struct {
 	// Sessions turns on the list of sessions, fresh logins and a check of new passwords.
 	Sessions  bool
 	NeedsCode bool
+	// OwnSessions puts a route of the application's at /auth/sessions.
+	OwnSessions bool
 }
 
 func (o sessionOptions) apply(cfg core.Config) core.Config {
@@ -45,7 +47,7 @@ func (o sessionOptions) apply(cfg core.Config) core.Config {
 }
 
 // addSessionRoutes adds what an application would build on fresh logins and rights.
-func (f *fixture) addSessionRoutes(mux *http.ServeMux) {
+func (f *fixture) addSessionRoutes(mux *http.ServeMux, options sessionOptions) {
 	handle := func(pattern string, policy core.Policy, answer func(context.Context, *core.Identity) (core.Grant, error)) {
 		mux.Handle(pattern, nethttp.MiddlewareWith(f.auth, nethttp.Options{Policy: policy})(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if grant, err := answer(r.Context(), nethttp.Identity(r)); err != nil {
@@ -56,6 +58,9 @@ func (f *fixture) addSessionRoutes(mux *http.ServeMux) {
 		})))
 	}
 	nothing := func(context.Context, *core.Identity) (core.Grant, error) { return core.Grant{}, nil }
+	if options.OwnSessions {
+		handle("/auth/sessions", core.Policy{}, nothing)
+	}
 	handle("/api/sensitive", core.Policy{MaxLoginAge: 10 * time.Minute}, nothing)
 	handle("/api/admin", core.Policy{Scopes: []string{"admin"}}, nothing)
 	handle("/api/confirm", core.Policy{}, func(ctx context.Context, id *core.Identity) (core.Grant, error) {

@@ -12,8 +12,9 @@ import { unlessAborted } from "./waiting.js";
 /** @import { Config } from "./config.js" */
 /** @import { Parts } from "./device.js" */
 
-// Later endpoints are not listed, since an application may have routes of its own at their paths.
 const SIGNED_ENDPOINTS = ["/renew", "/logout", "/keys", "/keys/revoke", "/password"];
+// An application may have routes of its own at these paths, so only a refusal shows which mode they take.
+const OPTIONAL_ENDPOINTS = ["/sessions", "/sessions/end", "/confirm"];
 const IDEMPOTENT_METHODS = ["GET", "HEAD", "OPTIONS", "PUT", "DELETE"];
 
 /** @param {Parts} parts @param {Hold} hold @param {RequestInfo | URL} input @param {RequestInit} [init] @param {boolean} [toEndpoint] */
@@ -28,9 +29,11 @@ export async function signedFetch({ config, clock, sessions }, hold, input, init
   // The caller's own signal: in Node, that of a Request stops following it once collected.
   const signal = (init?.signal === undefined && isRequest(input) ? input.signal : init?.signal) ?? undefined;
   const target = targetOf(request.method, url);
-  const isEndpoint = toEndpoint || SIGNED_ENDPOINTS.some((path) => origin + url.pathname === config.endpoints + path);
+  const isAt = (/** @type {string} */ path) => origin + url.pathname === config.endpoints + path;
+  const isEndpoint = toEndpoint || SIGNED_ENDPOINTS.some(isAt);
+  const addsDevice = request.method === "POST" && isAt("/keys"); // that takes no token
   const [first, body] = await Promise.all([
-    config.allowAnonymous && !isEndpoint ? sessions.currentIfAny(hold, signal) : sessions.current(hold, signal),
+    config.allowAnonymous && (!isEndpoint || addsDevice) ? sessions.currentIfAny(hold, signal) : sessions.current(hold, signal),
     unlessAborted(takeBody(request, init?.body), signal),
   ]);
   // Sent once: whoever has logged in by the time of a refusal did not make this call.
@@ -43,9 +46,11 @@ export async function signedFetch({ config, clock, sessions }, hold, input, init
 
   const { mode } = first.session;
   const further = origin === config.home ? undefined : origin;
+  const mayBeEndpoint = !isEndpoint && mode !== "request" && OPTIONAL_ENDPOINTS.some(isAt);
+  let asEndpoint = isEndpoint;
   let doubted = false;
   for (let retries = 0, ticket = first; ; retries++, ticket = await sessions.current(hold, signal)) {
-    const response = await (isEndpoint
+    const response = await (asEndpoint
       ? send(await ticket.signRequest(origin, target, body.coverage))
       : ticket.spend({ origin, target, body: body.coverage, signal }, send));
     // After a redirect the refusal is another target's, and the first has acted.
@@ -55,8 +60,11 @@ export async function signedFetch({ config, clock, sessions }, hold, input, init
       return response;
     }
 
+    const switchesMode = mayBeEndpoint && challenge.code === "invalid_token";
+    if (switchesMode) asEndpoint = !asEndpoint;
+
     let retry = true;
-    if (challenge.code === "clock_skew") {
+    if (challenge.code === "clock_skew" || (switchesMode && asEndpoint)) {
       clock.set(challenge.time, origin);
     } else if (challenge.code === "token_expired") {
       retry = sessions.retire(ticket, further);

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Client } from "../otjwt.js";
 import { holdAnswer, setUp } from "./network.js";
-import { DAY, HOUR, PASSWORD, startServer } from "./support.js";
+import { ACCOUNT, authenticatorCode, DAY, HOUR, PASSWORD, startServer } from "./support.js";
 
 const ANONYMOUS = { allowAnonymous: true };
 const post = async (client, body = "tea") => (await client.fetch("/api/optional", { method: "POST", body, duplex: "half" })).json();
@@ -32,13 +32,24 @@ test("calls are unsigned before a login and after it, and signed in between", as
 });
 
 test("all but fetch still needs a login", async () => {
-  const server = await startServer();
-  const client = new Client({ baseURL: server.url, ...ANONYMOUS });
-  const passwords = { password: PASSWORD, newPassword: PASSWORD };
-  for (const call of [() => client.sign("/api/optional"), () => client.signURL("/api/events"), () => client.listKeys(), () => client.changePassword(passwords)]) {
-    await assert.rejects(call, { code: "login_required" });
+  const grant = await (await startServer()).issue("grace");
+  const client = new Client({ baseURL: "http://127.0.0.1", ...ANONYMOUS, fetch: (url) => assert.fail(`${url} went out`) });
+  const secrets = { password: PASSWORD, newPassword: PASSWORD, keyId: "key" };
+  for (const [method, argument] of Object.entries({
+    sign: "/api/optional", signURL: "/api/events", renew: undefined, listKeys: undefined, revokeKey: secrets, changePassword: secrets,
+    confirm: secrets, confirmWithGrant: grant, listSessions: undefined, endSession: "session", endOtherSessions: undefined,
+  })) {
+    await assert.rejects(client[method](argument), { code: "login_required" }, method);
   }
-  assert.deepEqual(await server.counts(), {});
+});
+
+test("a device can be added through fetch, as Swagger UI does, but keys cannot be listed", async () => {
+  const server = await startServer();
+  const { otpauth } = await new Client({ baseURL: server.url }).register(ACCOUNT);
+  const client = new Client({ baseURL: server.url, ...ANONYMOUS });
+  const body = JSON.stringify({ ...ACCOUNT, code: authenticatorCode(otpauth) });
+  assert.equal((await client.fetch("/auth/keys", { method: "POST", body })).status, 201);
+  await assert.rejects(client.fetch("/auth/keys"), { code: "login_required" });
 });
 
 test("a call that finds its session over fails, and only the next is unsigned", async () => {
@@ -78,9 +89,22 @@ test("an unsigned call is not resent under a login that came meanwhile", async (
   assert.deepEqual(await served(server), []);
 });
 
-test("a fetch option that leads back to client.fetch is named", async () => {
-  const server = await startServer();
-  let rounds = 0;
-  const client = new Client({ baseURL: server.url, ...ANONYMOUS, fetch: (url, init) => (++rounds < 20 ? client.fetch(url, init) : assert.fail()) });
-  await assert.rejects(post(client), { code: "invalid_argument", message: /the fetch option/ });
+for (const [how, lead] of [
+  ["as it is", (client, url, init) => client.fetch(url, init)],
+  ["in a Request", (client, url, init) => client.fetch(new Request(url, init))],
+  ["with a header more", (client, url, init) => client.fetch(url, { ...init, headers: [...init.headers, ["Trace", "1"]] })],
+]) {
+  test(`a fetch option that passes a request back to client.fetch ${how} is named`, async () => {
+    const server = await startServer();
+    let rounds = 0;
+    const client = new Client({ baseURL: server.url, ...ANONYMOUS, fetch: (url, init) => (++rounds < 20 ? lead(client, url, init) : assert.fail()) });
+    const named = { code: "invalid_argument", message: /the fetch option/ };
+    await assert.rejects(post(client), named);
+    await assert.rejects(client.register(ACCOUNT), named);
+  });
+}
+
+test("equal calls at once are not taken for such a loop", async () => {
+  const client = new Client({ baseURL: (await startServer()).url, ...ANONYMOUS });
+  assert.deepEqual(await Promise.all([post(client), post(client)]), [["nobody", "tea"], ["nobody", "tea"]]);
 });

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Client } from "../otjwt.js";
 import { holdAnswer, setUp, statusOf } from "./network.js";
-import { MODES, PASSWORD, signatureOf, startServer } from "./support.js";
+import { HOUR, MINUTE, MODES, PASSWORD, signatureOf, startServer } from "./support.js";
 
 async function clientOf(server, subject, options) {
   const client = new Client({ baseURL: server.url, ...options });
@@ -113,6 +113,24 @@ test("an application's own route at such a path is still signed in the session's
   const { client, sent } = await setUp({ mode: "totp" });
   for (const path of ["/auth/sessions", "/auth/sessions/end", "/auth/confirm"]) await client.fetch(path);
   assert.deepEqual(sent.map(({ authorization }) => signatureOf(authorization).length), [32, 32, 32]);
+});
+
+for (const mode of ["totp", "hotp"]) {
+  test(`${mode}: fetch reaches these endpoints too, as Swagger UI needs, at no cost in renewals`, async () => {
+    const { server, client } = await setUp({ mode, sessions: true });
+    const post = (path, json) => client.fetch(path, { method: "POST", body: JSON.stringify(json) });
+    const answers = [await client.fetch("/auth/sessions"), await post("/auth/sessions/end", { others: true }), await post("/auth/confirm", { password: PASSWORD })];
+    assert.deepEqual(answers.map(({ status }) => status), [200, 204, 200]);
+    assert.equal((await server.counts()).renewal, undefined);
+    await server.advance(HOUR);
+    assert.equal((await client.fetch("/auth/sessions")).status, 200);
+  });
+}
+
+test("an application's own route at such a path still recovers from a lost clock", async () => {
+  const { server, client } = await setUp({ mode: "totp", ownSessions: true });
+  await server.advance(5 * MINUTE);
+  assert.equal((await client.fetch("/auth/sessions")).status, 200);
 });
 
 test("a refused password comes with the server's reason", async () => {
