@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
 import { addDevice, logIn, press, register, rows, visit } from "./example-page.js";
-import { PASSWORD, setting } from "./support.js";
+import { gate, PASSWORD, setting } from "./support.js";
 
 const LABEL = `<img src=x onerror="alert(1)"><u>Phone</u>`;
 const AGENT = `<script>alert(1)</script><u>Agent</u>/${"W".repeat(150)}`;
@@ -109,4 +109,44 @@ test("the secret takes the password again once the login is old", async (t) => {
   await emptied();
   await tab.getByText(SECRET).waitFor({ state: "detached" });
   assert.deepEqual(faults, []);
+});
+
+test("a secret that arrives after a logout is not shown to the next login", async (t) => {
+  const { page } = await visit(t);
+  await register(page, "hedy");
+  await logIn(page);
+  const [answered, released] = [gate(), gate()];
+  await page.route("**/api/sensitive", async (route) => {
+    const response = await route.fetch();
+    answered.open(response.status());
+    await released;
+    await route.fulfill({ response });
+  });
+  await page.evaluate(() => {
+    const { json } = Response.prototype;
+    // The page reads an answer twice: for the list of traffic, and then to use it.
+    let reads = 0;
+    Response.prototype.json = async function () {
+      const answer = await json.call(this);
+      if (answer.secret && ++reads === 2) setTimeout(() => (globalThis.handled = true));
+      return answer;
+    };
+  });
+  await press(page, "Show the secret");
+  assert.equal(await answered, 200);
+  await press(page, "Log out");
+  await logIn(page);
+  released.open();
+  await page.waitForFunction(() => globalThis.handled);
+  assert.equal(await page.locator("#secret").textContent(), "");
+});
+
+test("a login in another tab takes the QR code away", async (t) => {
+  const { page } = await visit(t);
+  await register(page, "joan");
+  const tab = await page.context().newPage();
+  await tab.goto(setting("OTJWT_URL"));
+  await logIn(tab);
+  await page.getByText("this device", { exact: true }).waitFor();
+  assert.equal(await page.locator("#qr").getAttribute("src"), null);
 });

@@ -11,6 +11,8 @@ const show = (/** @type {string} */ id, /** @type {boolean} */ shown) => (byId(i
 const problem = byId("problem", HTMLElement);
 const secret = byId("secret", HTMLOutputElement);
 const qr = byId("qr", HTMLImageElement);
+/** Counts logins and logouts, so that a late answer can see that it is the last user's. */
+let turn = 0;
 
 async function render() {
   const { loggedIn, device } = await client.status();
@@ -25,8 +27,10 @@ async function render() {
 
 /** Nothing of one login may stay on the page for the next. */
 async function startOver() {
+  turn++;
   stopAsking();
   clearDevices();
+  removeQRCode();
   secret.value = "";
   if (await render()) await listDevices();
 }
@@ -84,7 +88,7 @@ on("add-device", () =>
     username: input("account").value, password: input("account-password").value, code: input("code").value, label: input("new-label").value,
   }),
 );
-on("login", () => client.login(input("password").value).then(removeQRCode));
+on("login", () => client.login(input("password").value));
 on("forget", async () => {
   if (confirm("Delete this device's key? Getting another takes an authenticator code.")) await client.forgetDevice().then(removeQRCode);
 });
@@ -95,16 +99,17 @@ on("echo", () => client.fetch("/api/echo", { method: "POST", body: input("text")
 on("refresh", listDevices);
 on("end-others", () => client.endOtherSessions().then(listDevices));
 on("reveal", async () => {
+  const mine = turn;
   secret.value = "";
   let response = await client.fetch("/api/sensitive");
   if (isLoginTooOld(response)) {
-    if (!(await askAgain(client))) return;
+    if (mine !== turn || !(await askAgain(client))) return;
     response = await client.fetch("/api/sensitive");
   }
   if (!response.ok) throw new Error(`The server answered ${response.status}.`);
   /** @type {{secret: string}} */
   const answer = await response.json();
-  secret.value = answer.secret;
+  if (mine === turn) secret.value = answer.secret;
 });
 
 on("replay", async () => {
