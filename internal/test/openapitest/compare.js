@@ -5,7 +5,7 @@ import formats from "ajv-formats";
 
 /**
  * @typedef {{$ref?: string, enum?: string[], properties?: Record<string, Schema>, items?: Schema, oneOf?: Schema[],
- *   type?: string, additionalProperties?: boolean, unevaluatedProperties?: boolean}} Schema
+ *   type?: string, required?: string[], additionalProperties?: boolean}} Schema
  * @typedef {Record<string, {schema: Schema}>} Content
  * @typedef {{$ref?: string, required?: boolean, schema?: Schema}} Header
  * @typedef {{$ref?: string, headers?: Record<string, Header>, content?: Content}} Answer
@@ -30,6 +30,7 @@ function follow(components, item) {
 function closed(spec, { $ref, ...own }) {
   const base = $ref ? closed(spec, follow(spec.components.schemas, { $ref })) : {};
   const schema = { ...base, ...own, properties: { ...base.properties } };
+  if (base.required && own.required) schema.required = [...base.required, ...own.required];
   for (const [name, member] of Object.entries(own.properties ?? {})) schema.properties[name] = { ...schema.properties[name], ...closed(spec, member) };
   if (own.items) schema.items = closed(spec, own.items);
   if (own.oneOf) schema.oneOf = own.oneOf.map((choice) => closed(spec, choice));
@@ -37,9 +38,18 @@ function closed(spec, { $ref, ...own }) {
   return schema;
 }
 
-/** The names of a schema's members, at every depth. @param {Schema} schema @returns {string[]} */
-function membersIn({ properties = {}, items }) {
-  return [...Object.entries(properties).flatMap(([name, member]) => [name, ...membersIn(member)]), ...(items ? membersIn(items) : [])];
+/** What a schema promises, at every depth: that each member occurs, and that an optional one may be missing. @param {Schema} schema @returns {string[]} */
+function promisesOf({ properties = {}, required = [], items, oneOf = [] }) {
+  const own = Object.keys(properties).flatMap((name) => [`member ${name}`, ...(required.includes(name) ? [] : [`without ${name}`])]);
+  return [...own, ...[...Object.values(properties), ...oneOf, ...(items ? [items] : [])].flatMap(promisesOf)];
+}
+
+/** The promises that a value bears out. @param {Schema} schema @param {unknown} value @returns {string[]} */
+function shownBy({ properties = {}, items = {}, oneOf = [] }, value) {
+  if (Array.isArray(value)) return value.flatMap((item) => shownBy(items, item));
+  const members = new Map(Object.entries(value ?? {}));
+  const own = Object.entries(properties).flatMap(([name, member]) => (members.has(name) ? [`member ${name}`, ...shownBy(member, members.get(name))] : [`without ${name}`]));
+  return [...own, ...oneOf.flatMap((choice) => shownBy(choice, value))];
 }
 
 /** Returns what the server did that the file does not say, and the reverse. @param {Spec} spec @param {Exchange[]} exchanges */
@@ -57,6 +67,8 @@ export function compare(spec, exchanges) {
     if (!schema) return faults.add(`${what} is not documented`);
     const strict = compiled.get(schema) ?? closed(spec, schema);
     compiled.set(schema, strict);
+    for (const fact of shownBy(strict, value)) seen.add(`${what} ${fact}`);
+    seen.add(what);
     return ajv.validate(strict, value) || faults.add(`${what}: ${ajv.errorsText()} ${JSON.stringify(ajv.errors?.[0]?.params)}`);
   };
 
@@ -79,7 +91,7 @@ export function compare(spec, exchanges) {
     }
     if (!body && !answer.content) return;
     /** @type {{error?: string, status?: number} | null} */
-    const message = JSON.parse(body || "null", (member, /** @type {unknown} */ value) => (seen.add(`${where} member ${member}`), value));
+    const message = JSON.parse(body || "null");
     validate(`${where} body`, answer.content?.[headers["Content-Type"]?.join() ?? ""]?.schema, message);
     if (status >= 300 && message?.status !== status) faults.add(`${where} has another status in its body`);
     seen.add(`${where} code ${message?.error}`);
@@ -95,14 +107,22 @@ export function compare(spec, exchanges) {
     for (const [method, operation] of concerned) check(`${method.toUpperCase()} ${path}`, operation, exchange);
   }
 
+  const schemasIn = (/** @type {Content} */ content = {}) => Object.values(content).map(({ schema }) => closed(spec, schema));
+  /** @param {string} what @param {string[]} facts */
+  const demand = (what, facts) => {
+    for (const fact of facts) if (!seen.has(`${what} ${fact}`)) faults.add(`${what} ${fact} was never seen`);
+  };
   for (const [path, operations] of Object.entries(spec.paths)) {
-    for (const [method, { responses }] of Object.entries(operations)) {
-      for (const [status, answer] of Object.entries(responses)) {
-        const where = `${method.toUpperCase()} ${path} ${status}`;
-        const schemas = Object.values(follow(spec.components.responses, answer).content ?? {}).map(({ schema }) => closed(spec, schema));
-        const members = schemas.flatMap(membersIn).map((name) => `${where} member ${name}`);
-        const codes = schemas.flatMap((schema) => schema.properties?.error?.enum ?? []).map((code) => `${where} code ${code}`);
-        for (const promised of [where, ...members, ...codes]) if (!seen.has(promised)) faults.add(`${promised} was never seen`);
+    for (const [method, { requestBody, responses }] of Object.entries(operations)) {
+      const name = `${method.toUpperCase()} ${path}`;
+      demand(name, Object.keys(responses));
+      demand(`${name} request`, schemasIn(requestBody?.content).flatMap(promisesOf));
+      for (const [status, listed] of Object.entries(responses)) {
+        const { headers = {}, content } = follow(spec.components.responses, listed);
+        const schemas = schemasIn(content);
+        demand(`${name} ${status} header`, Object.keys(headers));
+        demand(`${name} ${status} body`, schemas.flatMap(promisesOf));
+        demand(`${name} ${status} code`, schemas.flatMap((schema) => schema.properties?.error?.enum ?? []));
       }
     }
   }

@@ -43,6 +43,10 @@ test("a file that is wrong is found out", () => {
     [/ +"429": .*\n/, "", /POST \/login 429 is not documented/],
     [/ +security: \[\]\n/, "", /POST \/login has the wrong security/],
     [/ +cookie: \{.*\n/, "", /POST \/login request: .*"cookie"/],
+    ["required: [username, password, code]", "required: [username, password]", /POST \/keys request without code was never seen/],
+    ["        proof: {", "        hint: { type: string }\n        proof: {", /POST \/login request member hint was never seen/],
+    ["            Set-Cookie:", "            Hint: { schema: { type: string } }\n            Set-Cookie:", /POST \/login 200 header Hint was never seen/],
+    ["required: [token, token_type,", "required: [token_type,", /POST \/renew 200 body without token was never seen/],
     ["  Set-Cookie:", "  Set-Biscuit:", /header Set-Cookie is not documented/],
   ];
   for (const [right, wrong, fault] of mistakes) assert.match(compare(parse(text.replace(right, wrong)), exchanges).join("\n"), fault);

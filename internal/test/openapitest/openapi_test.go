@@ -78,6 +78,7 @@ func unsignedFailures(s *server, refused call) {
 
 func registrations(s *server) {
 	s.login(s.register("ada"))
+	s.send(post(wire.PathRegister, wire.RegisterRequest{Username: "hedy", Password: password}), "")
 	s.send(post(wire.PathRegister, wire.RegisterRequest{Username: "uninvited", Password: password}), "")
 	s.send(post(wire.PathRegister, wire.RegisterRequest{Username: "grace", Password: commonPassword}), "")
 	unsignedFailures(s, post(wire.PathRegister, wire.RegisterRequest{Username: "ada", Password: password}))
@@ -107,8 +108,8 @@ func (s *server) nextCode(account wire.KeyResponse) string {
 func newDevices(s *server) {
 	account := s.register("ada")
 	var add call
-	for range 3 { // the last is one too many
-		add = post(wire.PathKeys, wire.AddKeyRequest{Username: "ada", Password: password, Code: s.nextCode(account), Label: "phone"})
+	for _, label := range []string{"phone", "", "one too many"} {
+		add = post(wire.PathKeys, wire.AddKeyRequest{Username: "ada", Password: password, Code: s.nextCode(account), Label: label})
 		s.send(add, "")
 	}
 	unsignedFailures(s, add) // its code is spent

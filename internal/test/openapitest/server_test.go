@@ -178,7 +178,11 @@ func (s *server) loginRequest(key wire.KeyResponse, skew time.Duration) wire.Log
 	by := s.signer(key)
 	by.Skew = skew
 	proof := wire.LoginProof(by.Key, by.Origin, key.KeyID, by.Factor(wire.FormEmpty))
-	return wire.LoginRequest{KeyID: key.KeyID, Password: password, Proof: proof.Encode()}
+	asked := wire.LoginRequest{KeyID: key.KeyID, Proof: proof.Encode()}
+	if key.OTPAuth != "" { // it is a device's
+		asked.Password = password
+	}
+	return asked
 }
 
 func (s *server) login(key wire.KeyResponse) rig.Signer {
