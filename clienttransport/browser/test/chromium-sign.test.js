@@ -7,7 +7,7 @@ import { test } from "node:test";
 import { newProfile } from "./chromium.js";
 import { DAY, gate, HOUR, MODES, startServer } from "./support.js";
 import { call, logIn, openTab, setUp, whoAmI } from "./tabs.js";
-import { checkUploads } from "./uploads.js";
+import { checkRedirectedUpload, checkUploads } from "./uploads.js";
 
 /** Returns the answer, or the code of the refusal or failure. */
 function upload(page, url) {
@@ -62,6 +62,11 @@ test("a refusal is not retried as the next user", async (t) => {
   await page.route("**/api/me", (route) => call(other, "loginWithGrant", grant).then(() => route.continue()), { times: 1 });
   assert.equal(await upload(page, "/api/me"), "session_changed");
   assert.equal((await server.counts()).handled, undefined);
+});
+
+test("an upload that is redirected to another origin carries no token", async (t) => {
+  const { server, page } = await setUp(t);
+  await checkRedirectedUpload(page, server);
 });
 
 test("a refusal after a redirect is not retried", async (t) => {

@@ -6,7 +6,7 @@ import { checkBodies, sendBodies } from "./bodies.js";
 import { newProfile } from "./firefox.js";
 import { HOUR, MINUTE, PASSWORD, startServer, until } from "./support.js";
 import { call, logIn, openTab, reload, setUp, whoAmI } from "./tabs.js";
-import { checkUploads } from "./uploads.js";
+import { checkRedirectedUpload, checkUploads } from "./uploads.js";
 
 for (const mode of ["request", "hotp"]) {
   test(`${mode}: two tabs share a login through a reload, a renewal and a logout`, async (t) => {
@@ -68,6 +68,11 @@ test("every kind of body; a stream, which Firefox cannot send, is refused by nam
 test("uploads through XMLHttpRequest", async (t) => {
   const { server, page } = await setUp(t);
   await checkUploads(page, server);
+});
+
+test("an upload that is redirected to another origin carries no token", async (t) => {
+  const { server, page } = await setUp(t);
+  await checkRedirectedUpload(page, server);
 });
 
 test("the axios recipe signs, and adds no header that CORS would have to allow", async (t) => {

@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
-import { MINUTE, signatureOf } from "./support.js";
+import { MINUTE, signatureOf, startServer } from "./support.js";
 
 /** Runs in the page. */
 async function send(kind) {
@@ -41,4 +41,14 @@ export async function checkUploads(page, server, mode = "request") {
     const { handled, renewal = 0 } = await server.counts();
     assert.deepEqual([handled, renewal], [1, expire ? 1 : 0], kind);
   }
+}
+
+/** XMLHttpRequest follows a redirect by itself, so it is the browser that must drop the header. */
+export async function checkRedirectedUpload(page, server) {
+  const stranger = await startServer({ cors: server.url });
+  const overheard = await page.evaluate(async (url) => {
+    const { upload } = await import("/recipes/upload.js");
+    return (await upload(client, url, "tea", () => {})).responseText;
+  }, `/api/redirect?to=${stranger.url}/open/authorization`);
+  assert.equal(JSON.parse(overheard), "");
 }
