@@ -1,5 +1,22 @@
-// The store that tabs share. Every later release must open what this one
-// writes: docs/browser.md describes the format, and a change needs a new VERSION.
+// The store that tabs share. Every later release must open what this one writes, and a
+// change needs a new VERSION. A higher version or a damaged record is refused and left
+// alone.
+//
+// A record is a State (see store.js), under the endpoints' URL, "#" and the name option:
+// https://api.example.com/auth#. Its members:
+//
+//   - device: null or {id, key, username}. id is the key_id.
+//   - session: null or {id, key, token, mode, issued, expires, offset, opened?, pause?,
+//     confirmations?}. id is local, and token is the login token. issued and expires are
+//     Unix ms on the server's clock, and offset is that clock less the browser's. pause is
+//     {until, code, status} of a refused renewal. By the count in confirmations, a tab in
+//     hotp mode sees that its own token is outdated.
+//   - logouts: a count. closed: optional; a call that began earlier does not go out
+//     unsigned.
+//
+// opened, until and closed are Unix ms on the browser's clock. Each key is a
+// non-extractable HMAC-SHA256 CryptoKey. Tabs take turns and tell each other through a Web
+// Lock and a BroadcastChannel, both named "otjwt", a space and the record's key.
 
 import { OTJWTError } from "./errors.js";
 import { isMessage, isMode, isTime } from "./messages.js";

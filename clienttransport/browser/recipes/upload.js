@@ -1,4 +1,7 @@
 /**
+ * Uploads with progress. signed.body has the bytes that were signed, which a form would not keep. Unlike a
+ * second sign, retry fails if another login has taken place. It cannot see a redirect back to the same URL.
+ * In hotp mode, 64 signed requests in a row that are never sent cost a renewal.
  * @param {import("otjwt").Client} client @param {string} url @param {XMLHttpRequestBodyInit} body
  * @param {(event: ProgressEvent) => void} onProgress
  */
