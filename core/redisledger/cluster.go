@@ -25,7 +25,7 @@ const (
 // The driver's slot map says which node has a key. It does not reload the map when
 // a command that must not be retried fails, and a reload that asks a hung node
 // waits out ReadTimeout. So cluster both asks for reloads and looks for the
-// promoted replica itself. A wrong choice is safe: the node answers MOVED.
+// promoted replica itself. A wrong choice is safe: a Cluster's node answers MOVED.
 type cluster struct {
 	client *redis.ClusterClient
 
@@ -140,7 +140,7 @@ func (c *cluster) locate(ctx context.Context, r *route, key string) (found bool)
 	}
 	var successor atomic.Pointer[redis.Client]
 	_ = c.client.ForEachSlave(withoutReload(), func(_ context.Context, replica *redis.Client) error {
-		if claim(ctx, replica, key) == nil {
+		if claim(ctx, replica, key) == nil && c.isMember(ctx, replica) {
 			successor.Store(replica)
 		}
 		return nil
@@ -160,6 +160,12 @@ func claim(ctx context.Context, node *redis.Client, key string) error {
 		return nil
 	}
 	return err
+}
+
+// isMember reports that node belongs to a real Cluster. A slot map from Sentinel or from
+// the application lists plain servers, whose taking a write does not show that the key is theirs.
+func (c *cluster) isMember(ctx context.Context, node *redis.Client) bool {
+	return c.client.Options().ClusterSlots == nil || await(ctx, func() error { return node.ClusterSlots(ctx).Err() }) == nil
 }
 
 // withoutReload returns a context that has ended. Given that, the driver's ForEach

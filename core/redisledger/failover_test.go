@@ -2,6 +2,7 @@ package redisledger_test
 
 import (
 	"context"
+	"fmt"
 	"strings"
 	"sync"
 	"testing"
@@ -123,4 +124,29 @@ func firstAnswer(ctx context.Context, l core.Ledger, token core.TokenRef) time.T
 		}
 	}
 	return time.Time{}
+}
+
+// NewFailoverClusterClient makes such a client. Sentinel lists an old primary among
+// the replicas before it has made it one, and until then that node takes any write.
+func TestNodeOutsideAClusterNeverStandsInForASlowPrimary(t *testing.T) {
+	primary, stray := testenv.StartRedis(t), testenv.StartRedis(t)
+	client := redis.NewClusterClient(&redis.ClusterOptions{ClusterSlots: func(context.Context) ([]redis.ClusterSlot, error) {
+		return []redis.ClusterSlot{{End: 16383, Nodes: []redis.ClusterNode{{Addr: primary.Addr}, {Addr: stray.Addr}}}}, nil
+	}})
+	t.Cleanup(func() { _ = client.Close() })
+	l, err := redisledger.New(t.Context(), client, redisledger.Config{})
+	want(t, err, nil)
+	token := admit(t, l, "session")
+	primary.Pause()
+	defer primary.Resume()
+	testenv.Eventually(t, "the other node has been passed over twice", func() bool {
+		ctx, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
+		defer cancel()
+		if l.Drop(ctx, token.Session) == nil {
+			t.Fatal("a logout has succeeded, and the primary still has its session")
+		}
+		var asked int
+		_, _ = fmt.Sscanf(stray.Info("cmdstat_hdel"), "calls=%d", &asked)
+		return asked > 2
+	})
 }
