@@ -316,3 +316,25 @@ func TestBatchFollowsASlotThatHasMoved(t *testing.T) {
 	rig.Equal(t, tally(results()), map[string]int{"ok": 3})
 	rig.Equal(t, to.Do("HGET", "otjwt:count:{slot}", "count"), "3")
 }
+
+// A service cannot tell an invented session from a real one, and each has places of its own.
+func TestFloodOfInventedSessionsLeavesRoomForRealOnes(t *testing.T) {
+	l := single(testenv.StartRedis(t)).tapped(t, redisledger.Config{})
+	token := admit(t, l, "session")
+	release := l.jam(nil)
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	refused := make(chan error, redisledger.MaxQueued)
+	for range cap(refused) {
+		go func() {
+			_, err := l.Boxes(ctx, now, core.TokenRef{Session: newID(), Token: "id"}, []string{"origin"})
+			refused <- err
+		}()
+	}
+	testenv.Eventually(t, "each call is queued or refused", func() bool { return l.Queued()+len(refused) == cap(refused) })
+	rig.Equal(t, l.Queued(), redisledger.MaxQueued/2)
+	own := l.enqueue(spending(t.Context(), l, token, 0), func() error { return l.Drop(t.Context(), "another") })
+	cancel()
+	release()
+	rig.Equal(t, outcomes(own()), []string{"ok", "ok"})
+}

@@ -4,7 +4,7 @@ import "errors"
 
 // Bounds on what waits for one node. The first quarter of a queue is open to all.
 // Of the rest each key gets only a few places, so a flood on some sessions leaves
-// room for the others.
+// room for the others. Reads of boxes stop at half: their keys can be invented.
 const (
 	maxQueued     = 16384
 	maxQueueBytes = 16 << 20
@@ -31,6 +31,9 @@ type queue struct {
 
 func (q *queue) push(a *attempt) error {
 	calls, bytes := q.calls+1, q.bytes+a.bytes
+	if a.owner().read && (calls > maxQueued/2 || bytes > maxQueueBytes/2) {
+		return errQueueFull
+	}
 	if a.extra = calls > maxQueued/4 || bytes > maxQueueBytes/4; a.extra {
 		o := a.owner()
 		if calls > maxQueued || bytes > maxQueueBytes || q.extras[o] >= extraPerKey {
