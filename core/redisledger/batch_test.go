@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/redis/go-redis/v9"
+
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/internal/guard"
 	"github.com/otjwt/otjwt/core/redisledger"
@@ -337,4 +339,42 @@ func TestFloodOfInventedSessionsLeavesRoomForRealOnes(t *testing.T) {
 	cancel()
 	release()
 	rig.Equal(t, outcomes(own()), []string{"ok", "ok"})
+}
+
+type callersKey struct{}
+
+// spyingHook notices a command that comes with its caller's context.
+type spyingHook struct {
+	panickingHook
+	seen atomic.Bool
+}
+
+func (h *spyingHook) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
+	return func(ctx context.Context, cmd redis.Cmder) error {
+		if ctx.Value(callersKey{}) != nil {
+			h.seen.Store(true)
+		}
+		return next(ctx, cmd)
+	}
+}
+
+// The driver may go on after a call has returned, when Gin and Fiber have given its
+// context to the next request.
+func TestRedirectedCallKeepsItsContextFromTheDriver(t *testing.T) {
+	cluster := testenv.StartCluster(t)
+	client, hook := redis.NewClusterClient(&redis.ClusterOptions{Addrs: cluster.Addrs}), new(spyingHook)
+	t.Cleanup(func() { _ = client.Close() })
+	client.OnNewNode(func(node *redis.Client) { node.AddHook(hook) })
+	l, err := redisledger.New(t.Context(), client, redisledger.Config{})
+	want(t, err, nil)
+	admit(t, l, "{slot}")
+	i, slot := cluster.Owner("{slot}"), cluster.Nodes[0].Do("CLUSTER", "KEYSLOT", "{slot}")
+	from, to := cluster.Nodes[i], cluster.Nodes[(i+1)%3]
+	to.Do("CLUSTER", "SETSLOT", slot, "IMPORTING", from.Do("CLUSTER", "MYID"))
+	from.Do("CLUSTER", "SETSLOT", slot, "MIGRATING", to.Do("CLUSTER", "MYID"))
+
+	_, _, err = l.Count(context.WithValue(t.Context(), callersKey{}, true), now, "{slot}", 1, time.Hour)
+	want(t, err, nil)
+	rig.Equal(t, to.Do("CLUSTER", "COUNTKEYSINSLOT", slot), "1")
+	rig.Equal(t, hook.seen.Load(), false)
 }

@@ -57,11 +57,22 @@ func (c *cluster) send(ctx context.Context, a *attempt) error {
 
 // follow leaves a request to the driver, which knows how to follow MOVED and ASK.
 func (c *cluster) follow(ctx context.Context, a *attempt) error {
+	// The driver may go on after the call, when its context belongs to another request.
+	own, cancel := contextUntil(a.deadline)
+	defer cancel()
 	return await(ctx, func() error {
 		cmd := newCommand([]*attempt{a})
-		cmd.deliver(c.client.Process(ctx, cmd))
+		cmd.deliver(c.client.Process(own, cmd))
 		return a.err
 	})
+}
+
+// contextUntil takes the zero time for no deadline.
+func contextUntil(deadline time.Time) (context.Context, context.CancelFunc) {
+	if deadline.IsZero() {
+		return context.WithCancel(context.Background())
+	}
+	return context.WithDeadline(context.Background(), deadline)
 }
 
 func (c *cluster) route(node *redis.Client) *route {
