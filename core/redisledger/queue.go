@@ -31,12 +31,13 @@ type queue struct {
 
 func (q *queue) push(a *attempt) error {
 	calls, bytes := q.calls+1, q.bytes+a.bytes
-	if a.owner().read && (calls > maxQueued/2 || bytes > maxQueueBytes/2) {
+	if calls > maxQueued || bytes > maxQueueBytes || a.owner().read && (calls > maxQueued/2 || bytes > maxQueueBytes/2) {
 		return errQueueFull
 	}
-	if a.extra = calls > maxQueued/4 || bytes > maxQueueBytes/4; a.extra {
+	// A charge that is refused would leave growth uncounted, and it takes many calls to cause one.
+	if a.extra = !a.charging && (calls > maxQueued/4 || bytes > maxQueueBytes/4); a.extra {
 		o := a.owner()
-		if calls > maxQueued || bytes > maxQueueBytes || q.extras[o] >= extraPerKey {
+		if q.extras[o] >= extraPerKey {
 			return errQueueFull
 		}
 		if q.extras == nil {

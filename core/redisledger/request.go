@@ -26,6 +26,7 @@ type request struct {
 	growth growth
 
 	logout     bool
+	charging   bool // it holds a subject to its share
 	withSource bool // the node lacked the script
 	alone      bool // not to be merged with other spends
 }

@@ -67,14 +67,19 @@ func (a *attempt) startCharge() {
 // renewal would help if it went too.
 func (g growth) charge(ctx context.Context, key string, payer, steps int64) error {
 	l := g.ledger
-	total, _, err := l.call(ctx, countScript, l.prefix+"share:"+strconv.FormatInt(payer, 36), steps, g.now.UnixMilli(), g.now.Add(shareWindow).UnixMilli())
+	total, _, err := l.verdict(ctx, request{
+		script: countScript, key: l.prefix + "share:" + strconv.FormatInt(payer, 36), charging: true,
+		args: []any{steps, g.now.UnixMilli(), g.now.Add(shareWindow).UnixMilli()},
+	})
 	if err != nil || total <= shareSteps {
 		return err
 	}
-	session := strings.TrimPrefix(key, l.entryKey(""))
+	operation := "shed"
 	if g.boxed == "" {
-		return l.Drop(ctx, session)
+		operation = "drop"
 	}
-	_, _, err = l.verdict(ctx, l.onEntry("shed", g.now, core.TokenRef{Session: session, Token: g.boxed}))
+	r := l.onEntry(operation, g.now, core.TokenRef{Session: strings.TrimPrefix(key, l.entryKey("")), Token: g.boxed})
+	r.charging = true
+	_, _, err = l.verdict(ctx, r)
 	return err
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -151,6 +152,41 @@ func TestGrowthCountsThoughItsCallerHangsUp(t *testing.T) {
 		want(t, l.Spend(ctx, now, token, stream, 1000), context.Canceled)
 	}
 	testenv.Eventually(t, "the step is counted", func() bool { return len(client.Keys(t.Context(), "otjwt:share:*").Val()) == 1 })
+}
+
+func TestGrowthCountsThoughTheQueueIsCrowded(t *testing.T) {
+	server := testenv.StartRedis(t)
+	l := single(server).tapped(t, redisledger.Config{})
+	token := core.TokenRef{Session: "growing", Token: newID()}
+	want(t, l.Admit(share.WithSubject(t.Context(), "greedy"), now, token, time.Hour), nil)
+	want(t, l.Spend(t.Context(), now, token, 0, 0), nil)
+	crowding, disperse := context.WithCancel(t.Context())
+	defer disperse()
+	release := l.jam(func(text string) {
+		if !strings.Contains(text, token.Session) {
+			<-crowding.Done()
+		}
+	})
+	// The spends make one batch, and each makes two fields.
+	const steps = redisledger.MaxBatchCalls / 16
+	var spends, crowd []func() error
+	var returned atomic.Int64
+	for stream := range uint64(redisledger.MaxBatchCalls) {
+		spends = append(spends, func() error { defer returned.Add(1); return l.Spend(t.Context(), now, token, 1+stream, 1000) })
+	}
+	for range redisledger.MaxQueued/4 + redisledger.MaxBatches*redisledger.MaxBatchCalls {
+		crowd = append(crowd, func() error { return l.Drop(crowding, newID()) })
+	}
+	results := l.enqueue(spends...)
+	l.enqueue(crowd...)
+	release()
+	testenv.Eventually(t, "each spend has returned or waits for its step to be counted", func() bool {
+		waiting := l.Queued() - redisledger.MaxQueued/4
+		return waiting <= steps && waiting+int(returned.Load()) == len(spends)
+	})
+	disperse()
+	rig.Equal(t, tally(results()), map[string]int{"ok": len(spends)})
+	rig.Equal(t, server.Do("HGET", strings.Trim(server.Do("KEYS", "otjwt:share:*"), "[]"), "count"), strconv.Itoa(steps))
 }
 
 // The bounds in the documentation of package core are multiples of these sizes.
