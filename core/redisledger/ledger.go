@@ -1,37 +1,3 @@
-// Package redisledger is a [core.Ledger] on Redis, for servers that must act as
-// one. Start with [New], and put the result in core.Config.Ledger.
-//
-// A single server, Sentinel and Cluster all work, and Redis needs no
-// persistence. Every key expires by itself.
-//
-// # Round trips
-//
-// A call is one round trip, and one or two more each time that a session has grown
-// by 5 KiB. It is sent at once, unless the Ledger is waiting for an answer from
-// the same node: calls that arrive meanwhile share the next round trip. So the
-// client's hooks see pipelines, and not the callers' contexts. On a Cluster, add
-// hooks to each node with OnNewNode.
-//
-// # Old data
-//
-// An entry that comes back without its latest writes would let spent tokens
-// through. So each carries the replication id of the primary that wrote it, and
-// counts as missing under any other. The id changes when Redis restarts,
-// whatever it loads, and when a replica is promoted; a slot that moves to
-// another node leaves it behind. It also changes when a primary gets its first
-// replica, and when it frees its replication backlog, repl-backlog-ttl (an hour)
-// after its last replica has left. Clients then renew once.
-//
-// # What is not protected
-//
-//   - Old data under an unchanged id: RESTORE or DEBUG RELOAD on the running
-//     primary, a rolled-back virtual machine, or a service that only imitates
-//     Redis and reports a fixed id.
-//   - Two primaries at once. No token is accepted on both, but a logout on one
-//     does not reach servers that still use the other. The Redis setting
-//     min-replicas-to-write bounds that time.
-//   - Proofs and rate counters. They record what to refuse, so what a flush,
-//     failover or eviction loses of them is forgiven.
 package redisledger
 
 import (
@@ -121,6 +87,10 @@ func (l *Ledger) rehearse(ctx context.Context) error {
 		func() error { return l.Drop(ctx, id) },
 		func() error { return l.SpendProof(ctx, now, id, id, time.Millisecond) },
 		func() error { _, _, err := l.Count(ctx, now, id, 0, time.Millisecond); return err },
+		func() error {
+			_, _, err := l.call(ctx, countScript, l.shareKey(id), 0, now.UnixMilli(), now.UnixMilli()+1)
+			return err
+		},
 	} {
 		// An entry may be lost at any moment.
 		if err := step(); err != nil && !errors.Is(err, core.ErrNotLive) {

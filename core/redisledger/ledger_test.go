@@ -90,6 +90,9 @@ func TestLeastPrivileges(t *testing.T) {
 	_, err := l.Boxes(t.Context(), now, token, []string{"origin"})
 	want(t, err, nil)
 	wantRefusal(t, d.client(t), redisledger.Config{KeyPrefix: "other:"}, `"other:"`)
+	server.Do("ACL", "SETUSER", "app", "resetkeys", "~otjwt:session:*", "~otjwt:proofs:*", "~otjwt:count:*")
+	wantRefusal(t, d.client(t), redisledger.Config{}, `"otjwt:"`)
+	server.Do("ACL", "SETUSER", "app", "~otjwt:*")
 
 	for _, command := range needed {
 		server.Do("ACL", "SETUSER", "app", "-"+command)

@@ -105,7 +105,7 @@ func (l *Ledger) send(ctx context.Context, r request) (reply any, err error) {
 		case err == nil && a.charged == nil:
 			return a.reply, nil
 		case err == nil:
-			return a.reply, await(ctx, func() error { return <-a.charged })
+			return a.reply, a.awaitCharge(ctx)
 		case r.script != nil && redis.HasErrorPrefix(err, "NOSCRIPT"):
 			r.withSource = true
 		case l.cluster != nil && isRedirect(err):

@@ -35,6 +35,8 @@ func payer(ctx context.Context) int64 {
 	return max(int64(binary.BigEndian.Uint64(sum[:])>>16), 1)
 }
 
+func (l *Ledger) shareKey(payer string) string { return l.prefix + "share:" + payer }
+
 // growth is part of a request that may add fields to an entry.
 type growth struct {
 	ledger *Ledger // nil in other requests
@@ -62,15 +64,35 @@ func (a *attempt) startCharge() {
 	}()
 }
 
+// awaitCharge waits for at most half of the time that the caller has left. Its own
+// call has been carried out, and the charge may be stuck at another node.
+func (a *attempt) awaitCharge(ctx context.Context) error {
+	var enough <-chan time.Time
+	if !a.deadline.IsZero() {
+		enough = time.After(time.Until(a.deadline) / 2)
+	}
+	select {
+	case err := <-a.charged:
+		return err
+	case <-enough:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
 // charge ends the entry if the steps lie past the subject's share, and its client
 // renews. New boxes end only the older tokens: one token's can fill a step, so no
 // renewal would help if it went too.
 func (g growth) charge(ctx context.Context, key string, payer, steps int64) error {
 	l := g.ledger
 	total, _, err := l.verdict(ctx, request{
-		script: countScript, key: l.prefix + "share:" + strconv.FormatInt(payer, 36), charging: true,
+		script: countScript, key: l.shareKey(strconv.FormatInt(payer, 36)), charging: true,
 		args: []any{steps, g.now.UnixMilli(), g.now.Add(shareWindow).UnixMilli()},
 	})
+	if l.cluster != nil && isTrouble(err) { // failing the call would not undo its growth
+		return nil
+	}
 	if err != nil || total <= shareSteps {
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -187,6 +188,42 @@ func TestGrowthCountsThoughTheQueueIsCrowded(t *testing.T) {
 	disperse()
 	rig.Equal(t, tally(results()), map[string]int{"ok": len(spends)})
 	rig.Equal(t, server.Do("HGET", strings.Trim(server.Do("KEYS", "otjwt:share:*"), "[]"), "count"), strconv.Itoa(steps))
+}
+
+// hurried has a deadline but does not end at it, so no test depends on the machine's speed.
+type hurried struct{ context.Context }
+
+func (hurried) Deadline() (time.Time, bool) { return time.Now().Add(100 * time.Millisecond), true }
+
+func TestSessionGoesOnWithoutTheNodeThatHasItsShare(t *testing.T) {
+	cluster := testenv.StartCluster(t, "--cluster-require-full-coverage", "no")
+	d := clustered(cluster)
+	d.options.ReadTimeout, d.options.WriteTimeout = -1, -1
+	l := d.ledger(t, redisledger.Config{})
+	open := func() core.TokenRef {
+		token := core.TokenRef{Session: newID(), Token: newID()}
+		want(t, l.Admit(share.WithSubject(t.Context(), "alice"), now, token, time.Hour), nil)
+		return token
+	}
+	var stream uint64
+	growByAStep := func(ctx context.Context, token core.TokenRef) {
+		for range 16 {
+			stream++
+			want(t, l.Spend(ctx, now, token, stream, 1000), nil)
+		}
+	}
+	token := open()
+	growByAStep(t.Context(), token)
+	i := slices.IndexFunc(cluster.Nodes, func(node *testenv.Redis) bool { return node.Do("KEYS", "otjwt:share:*") != "[]" })
+	for cluster.Owner(entryKey(token.Session)) == i {
+		token = open()
+	}
+	patience, stop := context.WithTimeout(t.Context(), 25*time.Second)
+	defer stop()
+	cluster.Nodes[i].Pause()
+	growByAStep(hurried{patience}, token)
+	cluster.Nodes[i].Kill()
+	growByAStep(patience, token)
 }
 
 // The bounds in the documentation of package core are multiples of these sizes.

@@ -14,10 +14,9 @@ import (
 type Proxy struct {
 	Addr string
 
-	target     string
-	dropAfter  atomic.Pointer[[]byte]
-	blackhole  atomic.Pointer[[]byte]
-	roundTrips atomic.Int64
+	target    string
+	dropAfter atomic.Pointer[[]byte]
+	blackhole atomic.Pointer[[]byte]
 }
 
 // StartProxy starts a proxy for the server at target.
@@ -56,9 +55,6 @@ func (p *Proxy) Blackhole(text string) { p.blackhole.Store(new([]byte(text))) }
 // Restore ends Blackhole. Connections that it has silenced stay silent.
 func (p *Proxy) Restore() { p.blackhole.Store(nil) }
 
-// RoundTrips counts the times that the server has begun to answer a client.
-func (p *Proxy) RoundTrips() int { return int(p.roundTrips.Load()) }
-
 func (p *Proxy) serve(ctx context.Context, client net.Conn) {
 	defer func() { _ = client.Close() }()
 	server, err := new(net.Dialer).DialContext(ctx, "tcp", p.target)
@@ -67,7 +63,7 @@ func (p *Proxy) serve(ctx context.Context, client net.Conn) {
 	}
 	link, hangUp := context.WithCancel(ctx)
 	defer hangUp()
-	var asked, doomed, silent atomic.Bool
+	var doomed, silent atomic.Bool
 	var pumps sync.WaitGroup
 	pump := func(to, from net.Conn, pass func([]byte) bool) {
 		buffer := make([]byte, 64<<10)
@@ -92,17 +88,11 @@ func (p *Proxy) serve(ctx context.Context, client net.Conn) {
 			if text := p.dropAfter.Load(); text != nil && bytes.Contains(request, *text) && p.dropAfter.CompareAndSwap(text, nil) {
 				doomed.Store(true)
 			}
-			asked.Store(true)
 			return !silent.Load()
 		})
 	})
 	pumps.Go(func() {
-		pump(client, server, func([]byte) bool {
-			if asked.Swap(false) {
-				p.roundTrips.Add(1)
-			}
-			return !doomed.Load() && !silent.Load()
-		})
+		pump(client, server, func([]byte) bool { return !doomed.Load() && !silent.Load() })
 	})
 	<-link.Done()
 	_ = client.Close()
