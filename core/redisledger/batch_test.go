@@ -203,7 +203,7 @@ func TestBatchRunsOnceIfScriptsAreMissingOrItsReplyIsLost(t *testing.T) {
 		rig.Equal(t, tally(l.together(spending(t.Context(), l, token, 0), spending(t.Context(), l, token, 1), add)), map[string]int{"ok": 3})
 
 		for _, proxy := range proxies {
-			proxy.DropReply("{slot}name")
+			proxy.DropReply(token.Token) // no key, which the search for a stalled node's successor also sends
 		}
 		rig.Equal(t, tally(l.together(spending(t.Context(), l, token, 2), spending(t.Context(), l, token, 3), add)), map[string]int{"failed": 3})
 		want(t, verdict(t, l, token, 2), core.ErrSpent)

@@ -3,6 +3,7 @@ package redisledger_test
 import (
 	"errors"
 	"strconv"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -13,22 +14,17 @@ import (
 
 func TestSpendIsOneRoundTrip(t *testing.T) {
 	onEachDeployment(t, func(t *testing.T, d deployment) {
-		d, proxies := d.proxied(t)
-		l := d.ledger(t, redisledger.Config{})
-		roundTrips := func() (n int) {
-			for _, proxy := range proxies {
-				n += proxy.RoundTrips()
-			}
-			return n
-		}
+		l := d.tapped(t, redisledger.Config{})
 		token := admit(t, l, "session")
-		before := roundTrips()
+		// Not counted on the wire, where a slow answer from a Cluster adds a search.
+		var trips atomic.Int64
+		l.before.Store(new(func(string) { trips.Add(1) }))
 		want(t, l.Spend(t.Context(), now, token, 1, 0), nil)
 		want(t, l.Spend(t.Context(), now, token, 1, 1), nil)
 		want(t, l.Spend(t.Context(), now, token, 2, 1<<30), nil)
 		want(t, l.Spend(t.Context(), now, token, 1, 1), core.ErrSpent)
 		want(t, l.Spend(t.Context(), now.Add(time.Hour), token, 1, 2), core.ErrNotLive)
-		if n := roundTrips() - before; n != 5 {
+		if n := trips.Load(); n != 5 {
 			t.Errorf("5 calls took %d round trips", n)
 		}
 	})

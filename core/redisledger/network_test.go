@@ -20,7 +20,7 @@ func TestLostReplyIsNoReplay(t *testing.T) {
 			t.Helper()
 			want(t, call("warm"), nil)
 			for _, proxy := range proxies {
-				proxy.DropReply("lost")
+				proxy.DropReply("evalsha")
 			}
 			if err := call("lost"); !unavailable(err) {
 				t.Fatalf("got %v for a lost reply, want a failure", err)
