@@ -176,7 +176,7 @@ func claim(ctx context.Context, node *redis.Client, key string) error {
 // isMember reports that node belongs to a real Cluster. A slot map from Sentinel or from
 // the application lists plain servers, whose taking a write does not show that the key is theirs.
 func (c *cluster) isMember(ctx context.Context, node *redis.Client) bool {
-	return c.client.Options().ClusterSlots == nil || await(ctx, func() error { return node.ClusterSlots(ctx).Err() }) == nil
+	return c.client.Options().ClusterSlots == nil || await(ctx, func() error { return node.ClusterInfo(ctx).Err() }) == nil
 }
 
 // withoutReload returns a context that has ended. Given that, the driver's ForEach
