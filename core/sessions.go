@@ -6,7 +6,6 @@ import (
 	"errors"
 	"net/http"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/otjwt/otjwt/core/internal/box"
@@ -90,9 +89,8 @@ func (s *sessions) issue(ctx context.Context, login Login, bound *http.Cookie) (
 	if err = errors.Join(names.CheckSubject(login.Subject), err, names.CheckLabel(login.Label), timeErr); err != nil {
 		return Grant{}, err
 	}
-	// The subject may share memory with a request, which the records outlive.
 	key, secret := s.newKey(KeyRecord{
-		Subject: strings.Clone(login.Subject), Kind: KeySession, Label: strings.Clone(login.Label), Scope: p.Scope, Claims: p.Claims, Expires: login.Expires,
+		Subject: login.Subject, Kind: KeySession, Label: login.Label, Scope: p.Scope, Claims: p.Claims, Expires: login.Expires,
 	})
 	session := s.newSession(key, bound)
 	s.noteClient(&session, login.RemoteAddr, login.Header)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 
 	"github.com/otjwt/otjwt/core/internal/ids"
 	"github.com/otjwt/otjwt/core/internal/names"
@@ -43,6 +44,8 @@ func (s *sessions) newKey(record KeyRecord) (KeyRecord, Key) {
 
 func (s *sessions) sealKey(record KeyRecord, secret []byte) (KeyRecord, Key) {
 	record.ID, record.Created = ids.New(), s.now()
+	// These may share memory with a request, which the record outlives.
+	record.Subject, record.Label = strings.Clone(record.Subject), strings.Clone(record.Label)
 	record.Sealed = s.ring.Seal(secret, record.binding())
 	return record, wire.RawKey(record.ID, secret)
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/otjwt/otjwt/core/internal/permit"
@@ -34,7 +33,7 @@ func (e *edit) mayHaveExpiredTokensSince(began time.Time) bool {
 
 func (s *sessions) expireTokens(ctx context.Context, subject string) error {
 	return s.changeRights(ctx, subject, func(e *edit) (changed []*SessionRecord, _ error) {
-		mark, _ := s.newKey(KeyRecord{Subject: strings.Clone(subject), Kind: KeySession, Label: markLabel, Expires: e.now.Add(markTTL)})
+		mark, _ := s.newKey(KeyRecord{Subject: subject, Kind: KeySession, Label: markLabel, Expires: e.now.Add(markTTL)})
 		e.Keys = append(slices.DeleteFunc(e.Keys, e.isMark), mark)
 		for i, session := range e.Sessions {
 			if !session.Ended {
@@ -54,7 +53,6 @@ func (s *sessions) setRights(ctx context.Context, subject, id string, rights Rig
 	if err != nil {
 		return err
 	}
-	p.Scope = strings.Clone(p.Scope) // a lone scope may share memory with a request
 	return s.changeRights(ctx, subject, func(e *edit) ([]*SessionRecord, error) {
 		session := e.liveSession(id)
 		if session == nil {

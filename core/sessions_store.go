@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/otjwt/otjwt/core/internal/ids"
@@ -26,6 +27,7 @@ func (s *sessions) update(ctx context.Context, subject string, change func(*edit
 	if err := names.CheckSubject(subject); err != nil {
 		return err
 	}
+	subject = strings.Clone(subject) // it may share memory with a request, and a store may keep it
 	var e edit
 	err := s.store.Update(ctx, subject, func(before Records) (Change, error) {
 		e = edit{Records: before.clone(), now: s.now()}

@@ -32,7 +32,8 @@ func New(scopes []string, claims any) (Permit, error) {
 			return Permit{}, refusal.Invalid("scope %q must be visible ASCII without spaces, quotes or backslashes", names.Clip(scope))
 		}
 	}
-	p := Permit{Scope: strings.Join(scopes, " ")}
+	// Join hands a lone scope back as it is, and that may share memory with a request.
+	p := Permit{Scope: strings.Clone(strings.Join(scopes, " "))}
 	raw, err := json.Marshal(claims)
 	var members map[string]json.RawMessage
 	if err != nil || !utf8.Valid(raw) || json.Unmarshal(raw, &members) != nil {
