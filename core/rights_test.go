@@ -235,3 +235,41 @@ func TestStoreWithoutTheNewFieldsFailsClosed(t *testing.T) {
 		}
 	}
 }
+
+// halfUpdatedStore keeps a session's rights, but one of its queries leaves them out.
+type halfUpdatedStore struct {
+	core.Store
+	query string
+}
+
+func (s halfUpdatedStore) leaveOut(query string, row *core.SessionRecord) {
+	if query == s.query {
+		row.RightsChanged, row.OwnRights, row.Scope, row.Claims = time.Time{}, false, "", ""
+	}
+}
+
+func (s halfUpdatedStore) Session(ctx context.Context, id string) (core.SessionRecord, core.KeyRecord, error) {
+	session, key, err := s.Store.Session(ctx, id)
+	s.leaveOut("Session", &session)
+	return session, key, err
+}
+
+func (s halfUpdatedStore) Update(ctx context.Context, subject string, decide func(core.Records) (core.Change, error)) error {
+	return s.Store.Update(ctx, subject, func(r core.Records) (core.Change, error) {
+		for i := range r.Sessions {
+			s.leaveOut("Update", &r.Sessions[i])
+		}
+		return decide(r)
+	})
+}
+
+func TestStoreThatReadsNoRightsFailsClosed(t *testing.T) {
+	for _, query := range []string{"Session", "Update"} {
+		t.Run(query, func(t *testing.T) {
+			w := newWorld(t, core.Config{Store: halfUpdatedStore{core.NewMemoryStore(0), query}})
+			s := w.session(w.serviceKey(core.ServiceKey{Subject: "u1", Scopes: []string{"admin"}}), "")
+			rig.Contains(t, w.SetRights(t.Context(), "u1", w.identity(s).SessionID, core.Rights{}), "does not keep")
+			rig.Contains(t, w.ExpireTokens(t.Context(), "u1"), "does not keep")
+		})
+	}
+}

@@ -103,17 +103,32 @@ func (s *sessions) changeRights(ctx context.Context, subject string, change func
 	return nil
 }
 
-// checkKept finds out a Store that was written before sessions had these fields.
+// checkKept finds out a Store that was written before sessions had these fields. It reads
+// in both ways that decide on rights, since a Store may have a query for each: a renewal
+// goes by Session, and an update writes back what it was given.
 func (s *sessions) checkKept(ctx context.Context, subject string, written []SessionRecord) error {
-	records, err := s.records(ctx, subject)
+	var records Records
+	if err := s.update(ctx, subject, func(e *edit) error { records = e.Records; return nil }); err != nil {
+		return err
+	}
 	for _, want := range written {
-		got, found := records.session(want.ID)
-		if !found || got.RightsChanged.After(want.RightsChanged) { // it has ended or changed again since
-			continue
-		}
-		if !got.RightsChanged.Equal(want.RightsChanged) || got.OwnRights != want.OwnRights || got.Scope != want.Scope || got.Claims != want.Claims {
+		updated, found := records.session(want.ID)
+		read, _, err := s.store.Session(ctx, want.ID)
+		switch {
+		case !found || errors.Is(err, ErrNotFound): // it has ended since
+		case err != nil:
+			return err
+		case !keepsRights(updated, want) || !keepsRights(read, want):
 			return errStoreDropsRights
+		default: // all rows go through the same queries
+			return nil
 		}
 	}
-	return err
+	return nil
+}
+
+// keepsRights also holds for a session that has changed again since.
+func keepsRights(got, want SessionRecord) bool {
+	return got.RightsChanged.After(want.RightsChanged) ||
+		got.RightsChanged.Equal(want.RightsChanged) && got.OwnRights == want.OwnRights && got.Scope == want.Scope && got.Claims == want.Claims
 }
