@@ -139,7 +139,8 @@ func (a *accounts) resetKeys(ctx context.Context, subject, label string) (Enroll
 			return err
 		}
 		e.endSessions(everySession)
-		e.Keys = []KeyRecord{key}
+		e.deleteAllKeys()
+		e.Keys = append(e.Keys, key)
 		e.Account.SealedAuthenticator, e.Account.AuthenticatorStep, e.Account.Active = account.SealedAuthenticator, 0, true
 		e.note(EventKeysReset, key.ID)
 		return nil

@@ -78,12 +78,14 @@ func exportSession(s SessionRecord) ExportedSession {
 }
 
 // Erase ends a subject's sessions and deletes its account and keys; its
-// username becomes free. After an error, call it again.
+// username becomes free. After an error, call it again. Only the mark of an
+// [Auth.ExpireTokens] stays for the rest of its five minutes: it holds the subject and a time.
 func (a *Auth) Erase(ctx context.Context, subject string) error {
 	return a.do(func() error {
 		return a.sessions.update(ctx, subject, func(e *edit) error {
 			e.endSessions(everySession)
-			e.Account, e.Keys = nil, nil
+			e.deleteAllKeys()
+			e.Account = nil
 			e.note(EventErased, "")
 			return nil
 		})

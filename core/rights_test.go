@@ -273,3 +273,35 @@ func TestStoreThatReadsNoRightsFailsClosed(t *testing.T) {
 		})
 	}
 }
+
+func TestExpireTokensOvertakesALoginWhateverDeletesKeys(t *testing.T) {
+	for name, deleteKeys := range map[string]func(w *world, subject string){
+		"ResetKeys": func(w *world, subject string) {
+			_, err := w.ResetKeys(w.Context(), subject, "")
+			rig.OK(w, err)
+		},
+		"Erase": func(w *world, subject string) { rig.OK(w, w.Erase(w.Context(), subject)) },
+		"RevokeKey": func(w *world, subject string) {
+			for _, key := range w.records(subject).Keys {
+				_ = w.RevokeKey(w.Context(), subject, key.ID)
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			table := newRoles("admin")
+			w := newWorld(t, core.Config{Authorize: table.authorize})
+			subject := w.register("demo").Subject
+			w.store.beforeUpdate.set(func() {
+				table.scope.Store(new("user"))
+				rig.OK(t, w.ExpireTokens(t.Context(), subject))
+				deleteKeys(w, subject)
+			})
+			rig.Equal(t, w.rightsOf(w.issue(core.Login{Subject: subject})), "[user]")
+
+			rig.OK(t, w.Erase(t.Context(), subject))
+			w.clock.Advance(5 * time.Minute)
+			w.Sweep()
+			rig.Equal(t, w.records(subject), core.Records{})
+		})
+	}
+}

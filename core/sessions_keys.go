@@ -82,9 +82,9 @@ func (s *sessions) revokeKey(ctx context.Context, subject, keyID string, confirm
 		if err := confirm(e); err != nil {
 			return err
 		}
-		var key KeyRecord
+		key, stored := e.key(keyID)
 		// A missing key does not abort: the update may have sessions to finish ending.
-		if key, found = e.key(keyID); found {
+		if found = stored && !e.isMark(key); found {
 			// A key and its waiting successor go together. Either leads to the other.
 			successor, _ := e.successor(keyID)
 			for _, id := range []string{keyID, key.Replaces, successor.ID} {

@@ -27,6 +27,11 @@ func (e *edit) isMark(key KeyRecord) bool {
 	return key.Kind == KeySession && key.Label == markLabel && !slices.ContainsFunc(e.Sessions, func(s SessionRecord) bool { return s.KeyID == key.ID })
 }
 
+// deleteAllKeys spares the mark, which a login that is under way must still find.
+func (e *edit) deleteAllKeys() {
+	e.Keys = slices.DeleteFunc(e.Keys, func(k KeyRecord) bool { return !e.isMark(k) })
+}
+
 func (e *edit) mayHaveExpiredTokensSince(began time.Time) bool {
 	return e.now.Sub(began) > slowLogin || slices.ContainsFunc(e.Keys, e.isMark)
 }
