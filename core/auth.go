@@ -80,8 +80,8 @@ func New(cfg Config) (*Auth, error) {
 
 func (a *Auth) chores(cfg *Config) []sweep.Chore {
 	var chores []sweep.Chore
-	if lister, ok := cfg.Store.(EndedLister); ok && a.sessions.sealsBoxes() {
-		chores = append(chores, sweep.Chore{Name: "finding ended sessions", Run: func(ctx context.Context) error { return a.sessions.findEndings(ctx, lister) }})
+	if s := a.sessions; s != nil && s.endedLister != nil && s.sealsBoxes() {
+		chores = append(chores, sweep.Chore{Name: "finding ended sessions", Run: s.findEndings})
 	}
 	if a.sessions != nil {
 		chores = append(chores,

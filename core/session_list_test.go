@@ -265,3 +265,41 @@ func TestEndingEverySessionResumesAfterAFailure(t *testing.T) {
 		rig.Equal(t, w.use(s), core.CodeSessionEnded)
 	}
 }
+
+// A session from Issue is all that the store has of its subject, so ending it half-way
+// must not hide the subject from the next run.
+func TestEndingEverySessionFinishesWhatIsHalfEnded(t *testing.T) {
+	everybody := func(w *world) error {
+		_, err := w.EndEverySession(w.Context(), "", nil)
+		return err
+	}
+	logout := func(w *world) error { return w.EndSessions(w.Context(), "u1") }
+	for name, c := range map[string]struct {
+		begin            func(*world) error
+		lists, elsewhere bool
+	}{
+		"by an earlier run":          {begin: everybody, elsewhere: true},
+		"by a logout on this server": {begin: logout},
+		"by a logout on another":     {begin: logout, lists: true, elsewhere: true},
+	} {
+		// In a bubble, no sweep finishes the job meanwhile.
+		inBubble(t, name, func(t *testing.T) {
+			w := newWorld(t, core.Config{})
+			s, runner := w.signer(), w
+			rig.Equal(t, w.use(s), passed)
+			if c.elsewhere {
+				cfg := w.cfg
+				if runner = w.peer(); c.lists {
+					cfg.Store = w.store.Store
+				}
+				runner.open(cfg)
+			}
+			w.ledger.broken.Store(new("Drop"))
+			rig.Is(t, c.begin(w), core.ErrUnfinished)
+			rig.Is(t, everybody(runner), core.ErrUnfinished)
+			w.ledger.broken.Store(nil)
+			rig.OK(t, everybody(runner))
+			rig.Equal(t, []any{w.use(s), w.records("u1")}, []any{core.CodeSessionEnded, core.Records{}})
+		})
+	}
+}

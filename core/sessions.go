@@ -35,7 +35,8 @@ type sessions struct {
 	rates                *rate.Limiter
 	reporter             *reporter
 	// unfinished lists the subjects with a session that is half ended.
-	unfinished sweep.Backlog
+	unfinished  sweep.Backlog
+	endedLister EndedLister // nil unless the store is one; it has no timeout
 
 	authorizeHook func(context.Context, *Access) error
 	authorizeGate *guard.Gate
@@ -65,6 +66,7 @@ func newSessions(cfg *Config, ledger Ledger, proxies clientaddr.Proxies, reporte
 		tokenTTL: cfg.TokenTTL, renewWindow: cfg.RenewWindow, sessionTTL: cfg.SessionTTL, limits: cfg.Limits,
 		freshLogin: cfg.FreshLogin, recordRenewals: cfg.RecordRenewals, recordClients: cfg.RecordClients, passwordIsFresh: !cfg.ConfirmNeedsCode,
 	}
+	s.endedLister, _ = cfg.Store.(EndedLister)
 	keys := verifierKeys{reader: ring.Reader()}
 	// Servers with a ledger each learn of a logout only from the store, so they must read it.
 	if boxes, ok := ledger.(BoxLedger); ok && boxes.Shared() {

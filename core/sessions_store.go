@@ -75,12 +75,17 @@ func (s *sessions) finishEndings(ctx context.Context, subject string, sessions [
 		// The events stand if this fails: it may have been committed all the same.
 		deleteErr := s.store.Update(ctx, subject, func(r Records) (Change, error) {
 			events = nil
+			change := Change{DeleteSessions: dropped}
 			for _, row := range r.Sessions {
-				if slices.Contains(dropped, row.ID) {
-					events = append(events, Event{Kind: EventSessionEnded, Subject: row.Subject, SessionID: row.ID, KeyID: row.KeyID})
+				if !slices.Contains(dropped, row.ID) {
+					continue
+				}
+				events = append(events, Event{Kind: EventSessionEnded, Subject: row.Subject, SessionID: row.ID, KeyID: row.KeyID})
+				if key, _ := r.key(row.KeyID); key.Kind == KeySession { // left by markAllEnded
+					change.DeleteKeys = append(change.DeleteKeys, key.ID)
 				}
 			}
-			return Change{DeleteSessions: dropped}, nil
+			return change, nil
 		})
 		if err == nil {
 			err = deleteErr
@@ -99,8 +104,8 @@ func (s *sessions) retryEndings(ctx context.Context) error {
 
 // findEndings takes on what any server has left half done, or died over. A server
 // that verifies by boxes would otherwise never come across it.
-func (s *sessions) findEndings(ctx context.Context, store EndedLister) error {
-	subjects, err := store.EndedSubjects(ctx, sweep.MaxBacklog)
+func (s *sessions) findEndings(ctx context.Context) error {
+	subjects, err := s.endedLister.EndedSubjects(ctx, sweep.MaxBacklog)
 	for _, subject := range subjects {
 		s.unfinished.Add(subject)
 	}
