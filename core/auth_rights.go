@@ -43,8 +43,9 @@ const watchPeriod = 5 * time.Second
 //
 //   - CodeSessionEnded.
 //   - CodeTokenExpired: the session's rights have changed, so the client should connect
-//     again. A service that only verifies knows no more than the token, so it gives this
-//     code for every ending, and also when the token expires.
+//     again. If they have ever changed, a lost ledger counts as that too. A service that
+//     only verifies knows no more than the token, so it gives this code for every ending,
+//     and also when the token expires.
 //   - CodeUnavailable: the session could not be checked for 30 seconds, or Close was called.
 //   - CodeMissingToken, at once: id is nil, or was not verified by this Auth.
 func (a *Auth) SessionContext(ctx context.Context, id *Identity) (_ context.Context, cancel context.CancelFunc) {

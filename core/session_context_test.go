@@ -209,3 +209,16 @@ func TestSessionContextFailsClosed(t *testing.T) {
 	defer cancel()
 	rig.Equal(t, []core.Code{causeOf(before), causeOf(after)}, []core.Code{core.CodeUnavailable, core.CodeUnavailable})
 }
+
+func TestSessionContextSeesAChangeFromAServerWhoseClockIsBehind(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, core.Config{})
+		open := w.stream(w.signer())
+		behind, cfg := w.peer(), w.cfg
+		cfg.Now = func() time.Time { return w.clock.Now().Add(-10 * time.Second) }
+		behind.open(cfg)
+		rig.OK(t, behind.ExpireTokens(t.Context(), "u1"))
+		w.pass(5 * time.Second)
+		rig.Equal(t, open(), core.CodeTokenExpired)
+	})
+}

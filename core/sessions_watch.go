@@ -57,10 +57,10 @@ func (w *sessionWatch) look(ctx context.Context, now time.Time) error {
 	session, _, err := s.liveSession(ctx, now, next.Session)
 	switch {
 	case err == nil:
-		// The ledger may just have been lost. Only the clocks can tell then whether the
-		// token is older than the last change of rights, and a doubt counts as yes.
+		// A broken chain may only be a lost ledger. But nothing except two servers' clocks could
+		// show that a change of rights is older than the token, so any change counts then.
 		made := time.Unix(w.token.IssuedAt, 0)
-		if changed := session.RightsChanged; changed.After(made.Add(clockSlack)) || !unbroken && changed.After(made.Add(-clockSlack)) {
+		if changed := session.RightsChanged; changed.After(made.Add(clockSlack)) || !unbroken && !changed.IsZero() {
 			return refusal.New(CodeTokenExpired, "the session's rights have changed; connect again")
 		}
 		w.ends = session.Expires
