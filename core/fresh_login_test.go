@@ -209,3 +209,12 @@ func TestApplicationConfirms(t *testing.T) {
 	w = newWorld(t, core.Config{})
 	rig.Contains(t, failure("u1", w.identity(w.signer()).SessionID, w.clock.Now()), "needs Config.FreshLogin")
 }
+
+func TestLoginTimeFarInThePastDoesNotWrapAround(t *testing.T) {
+	w := newWorld(t, core.Config{FreshLogin: true})
+	ancient := time.Unix(-1<<62+w.clock.Now().Unix(), 0) // in milliseconds, this overflows to now
+	s := w.issue(core.Login{Subject: "u1", Time: ancient})
+	rig.Equal(t, w.sensitive(s), tooOld)
+	_, err := w.Confirm(t.Context(), "u1", w.identity(s).SessionID, ancient)
+	rig.Contains(t, err, "time of the login is required")
+}

@@ -40,7 +40,10 @@ func (s *sessions) loginTime(at time.Time) (int64, error) {
 	if at.Sub(now) > time.Minute { // a provider's clock may be a little ahead
 		return 0, refusal.Invalid("the time of the login is more than a minute in the future")
 	}
-	return max(min(at.UnixMilli(), now.UnixMilli()), 0), nil
+	if at.Before(time.Unix(0, 0)) { // far enough back, UnixMilli wraps around
+		return 0, nil
+	}
+	return min(at.UnixMilli(), now.UnixMilli()), nil
 }
 
 func (s *sessions) takeRenewal(ctx context.Context, id string) error {
