@@ -228,6 +228,20 @@ func TestMistakesAboutServicesAreNamed(t *testing.T) {
 	}
 }
 
+func TestServiceRefusesTheIssuersSessionSettings(t *testing.T) {
+	text, err := core.NewSecrets(core.GenerateSecret()).VerifierKeys(reports)
+	rig.OK(t, err)
+	for name, cfg := range map[string]core.Config{
+		"CheckPassword": {CheckPassword: func(context.Context, string, string) error { return nil }},
+		"FreshLogin":    {FreshLogin: true}, "ConfirmNeedsCode": {ConfirmNeedsCode: true},
+		"SessionEndpoints": {SessionEndpoints: true}, "RecordRenewals": {RecordRenewals: true}, "RecordClients": {RecordClients: true},
+	} {
+		cfg.VerifierKeys, cfg.Origins, cfg.Ledger = core.NewVerifierKeys(text), []string{reports}, core.NewMemoryLedger(16)
+		_, err := core.New(cfg)
+		rig.Contains(t, err, name+" is for the server that issues tokens")
+	}
+}
+
 func TestLogoutWhoseLedgerWriteFailedIsFinishedByItself(t *testing.T) {
 	for name, c := range map[string]struct {
 		dies   bool

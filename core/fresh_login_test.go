@@ -218,3 +218,13 @@ func TestLoginTimeFarInThePastDoesNotWrapAround(t *testing.T) {
 	_, err := w.Confirm(t.Context(), "u1", w.identity(s).SessionID, ancient)
 	rig.Contains(t, err, "time of the login is required")
 }
+
+func TestNegativeMaxLoginAgeRefusesALoginFromAClockThatIsAhead(t *testing.T) {
+	w := newWorld(t, core.Config{FreshLogin: true})
+	ahead, cfg := w.peer(), w.cfg
+	cfg.Now = func() time.Time { return w.clock.Now().Add(2 * time.Second) }
+	ahead.open(cfg)
+	s := ahead.signer()
+	rig.Equal(t, w.sensitive(s), passed)
+	rig.Equal(t, w.under(core.Policy{MaxLoginAge: -time.Second}, w.request("GET", "/x", "", s.Sign("GET", "/x", ""))), tooOld)
+}

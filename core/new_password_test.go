@@ -59,3 +59,11 @@ func TestCheckPasswordSeesEveryNewPassword(t *testing.T) {
 		})
 	}
 }
+
+func TestHooksErrorLeavesNoPasswordInAURLsPath(t *testing.T) {
+	w := newWorld(t, core.Config{CheckPassword: func(_ context.Context, _, offered string) error {
+		return errors.New("no answer from /rate/" + url.PathEscape(offered))
+	}})
+	rig.Equal(t, w.post("/register", wire.RegisterRequest{Username: "demo", Password: password}).Status, 503)
+	rig.Contains(t, w.log, "/rate/[password]")
+}

@@ -305,3 +305,83 @@ func TestExpireTokensOvertakesALoginWhateverDeletesKeys(t *testing.T) {
 		})
 	}
 }
+
+// attentiveLedger returns when its context ends, as one over a network does.
+type attentiveLedger struct{ core.Ledger }
+
+func (l attentiveLedger) Drop(ctx context.Context, session string) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return l.Ledger.Drop(ctx, session)
+}
+
+func TestCallerWhoHangsUpLeavesNoOldRights(t *testing.T) {
+	w := newWorld(t, core.Config{Ledger: attentiveLedger{core.NewMemoryLedger(16)}})
+	s := w.signer()
+	ctx, hangUp := context.WithCancel(t.Context())
+	w.store.beforeUpdate.set(hangUp)
+	rig.OK(t, w.ExpireTokens(ctx, "u1"))
+	rig.Equal(t, w.use(s), core.CodeTokenExpired)
+}
+
+func TestHalfEndedSessionIsNeitherListedNorChanged(t *testing.T) {
+	w := newWorld(t, core.Config{FreshLogin: true})
+	owner := w.register("demo")
+	id := w.identity(w.session(owner.Key, password)).SessionID
+	w.ledger.broken.Store(new("Drop"))
+	rig.Is(t, w.EndSessions(t.Context(), owner.Subject), core.ErrUnfinished)
+	rig.Equal(t, len(w.sessions(owner.Subject)), 0)
+	rig.Is(t, w.SetRights(t.Context(), owner.Subject, id, tenant("b")), core.ErrNotFound)
+}
+
+func TestSetRightsFindsNoSessionWhoseKeyIsGone(t *testing.T) {
+	w := newWorld(t, core.Config{})
+	id := w.identity(w.signer())
+	rig.OK(t, w.store.Update(t.Context(), "u1", func(core.Records) (core.Change, error) {
+		return core.Change{DeleteKeys: []string{id.KeyID}}, nil
+	}))
+	rig.Is(t, w.SetRights(t.Context(), "u1", id.SessionID, tenant("b")), core.ErrNotFound)
+}
+
+func TestNoLabelPassesForTheMark(t *testing.T) {
+	const label = "tokens expired"
+	w := newWorld(t, core.Config{})
+	s, key := w.issue(core.Login{Subject: "u1", Label: label}), w.serviceKey(core.ServiceKey{Subject: "u1", Label: label})
+	rig.OK(t, w.ExpireTokens(t.Context(), "u1"))
+	rig.Equal(t, w.renew(&s), passed)
+	rig.OK(t, w.RevokeKey(t.Context(), "u1", key.ID()))
+	rig.Equal(t, w.login(key, "").code, core.CodeInvalidCredentials)
+}
+
+// busyStore runs an action after the next update.
+type busyStore struct {
+	core.Store
+	afterUpdate once
+}
+
+func (s *busyStore) Update(ctx context.Context, subject string, decide func(core.Records) (core.Change, error)) error {
+	defer s.afterUpdate.run()
+	return s.Store.Update(ctx, subject, decide)
+}
+
+func TestChangeOfRightsThatIsOvertakenSucceeds(t *testing.T) {
+	store := &busyStore{Store: core.NewMemoryStore(0)}
+	w := newWorld(t, core.Config{Store: store})
+	s := w.session(w.serviceKey(core.ServiceKey{Subject: "u1"}), "")
+	id := w.identity(s).SessionID
+	store.afterUpdate.set(func() { rig.OK(t, w.SetRights(t.Context(), "u1", id, tenant("c"))) })
+	rig.OK(t, w.SetRights(t.Context(), "u1", id, tenant("b")))
+	rig.Equal(t, w.renew(&s), passed)
+	rig.Equal(t, w.rightsOf(s), "[c:read]c")
+
+	store.afterUpdate.set(func() { rig.OK(t, w.EndSessions(t.Context(), "u1")) })
+	rig.OK(t, w.ExpireTokens(t.Context(), "u1"))
+}
+
+func TestSessionsRightsCountAgainstTheMemoryStore(t *testing.T) {
+	w := newWorld(t, core.Config{Store: core.NewMemoryStore(4 << 10)})
+	s := w.session(w.serviceKey(core.ServiceKey{Subject: "u1"}), "")
+	large := core.Rights{Claims: map[string]string{"text": strings.Repeat("x", 3100)}}
+	rig.Contains(t, w.SetRights(t.Context(), "u1", w.identity(s).SessionID, large), "the memory store is full")
+}

@@ -222,3 +222,33 @@ func TestSessionContextSeesAChangeFromAServerWhoseClockIsBehind(t *testing.T) {
 		rig.Equal(t, open(), core.CodeTokenExpired)
 	})
 }
+
+func TestSessionContextEndsWhenOnlyTheStoreKnows(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, core.Config{})
+		open := w.stream(w.signer())
+		apart, cfg := w.peer(), w.cfg
+		cfg.Ledger = nil
+		apart.open(cfg)
+		rig.OK(t, apart.EndSessions(t.Context(), "u1"))
+		w.pass(time.Minute)
+		rig.Equal(t, open(), core.CodeSessionEnded)
+	})
+}
+
+func TestLedgerErrorIsNoChangeOfRights(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ledger := &failingLedger{Ledger: core.NewMemoryLedger(16)}
+		w := newWorld(t, core.Config{Ledger: ledger})
+		s := w.signer()
+		rig.OK(t, w.ExpireTokens(t.Context(), "u1"))
+		rig.Equal(t, w.renew(&s), passed)
+		open := w.stream(s)
+		w.pass(55 * time.Second)
+		ledger.down.Store(true) // just when the lease is due
+		w.pass(10 * time.Second)
+		ledger.down.Store(false)
+		w.pass(time.Minute)
+		rig.Equal(t, open(), passed)
+	})
+}

@@ -303,3 +303,15 @@ func TestEndingEverySessionFinishesWhatIsHalfEnded(t *testing.T) {
 		})
 	}
 }
+
+func TestSessionEndpointsNeedALiveTokenThatCoversItsBody(t *testing.T) {
+	w := newWorld(t, core.Config{SessionEndpoints: true})
+	s, other, others := w.signer(), w.signer(), toJSON(wire.EndSessionRequest{Others: true})
+	uncovered := s.SignWith(s.Factor(wire.FormUncovered), "POST", "/auth/sessions/end", "")
+	rig.Equal(t, w.serve("POST", "/auth/sessions/end", others, uncovered).code, core.CodeBodyMismatch)
+
+	w.clock.Advance(15 * time.Minute)
+	rig.Equal(t, w.serve("GET", "/auth/sessions", "", s.Sign("GET", "/auth/sessions", "")).code, core.CodeTokenExpired)
+	rig.Equal(t, w.postSigned(s, "/sessions/end", wire.EndSessionRequest{Others: true}).code, core.CodeTokenExpired)
+	rig.Equal(t, w.renew(&other), passed)
+}
