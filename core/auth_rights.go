@@ -21,6 +21,10 @@ type Rights struct {
 //
 // It fails with ErrNotFound if the session is not a live one of that subject. After
 // any other error the old tokens may still work: call it again.
+//
+// Do not pass Identity.Scopes: those include what Authorize has added, which would then
+// stay for good. A handler that is already running is not stopped, and a key's next
+// login starts from the key's rights.
 func (a *Auth) SetRights(ctx context.Context, subject, sessionID string, rights Rights) error {
 	return a.do(func() error { return a.sessions.setRights(ctx, subject, sessionID, rights) })
 }
@@ -28,6 +32,9 @@ func (a *Auth) SetRights(ctx context.Context, subject, sessionID string, rights 
 // ExpireTokens makes all of a subject's clients renew, so that Config.Authorize is asked
 // again. Call it after changing what Authorize will answer. Once it has returned nil, no
 // server accepts a token from an earlier answer. After an error, call it again.
+//
+// For five minutes, a login of that subject asks Authorize twice. Export shows the mark
+// that causes this as a session key labelled "tokens expired".
 func (a *Auth) ExpireTokens(ctx context.Context, subject string) error {
 	return a.do(func() error { return a.sessions.expireTokens(ctx, subject) })
 }
@@ -48,6 +55,11 @@ const watchPeriod = 5 * time.Second
 //     and also when the token expires.
 //   - CodeUnavailable: the session could not be checked for 30 seconds, or Close was called.
 //   - CodeMissingToken, at once: id is nil, or was not verified by this Auth.
+//
+// It outlasts the token, and an outage of the store alone. Streams of one token share a
+// goroutine, a ledger read every 5 s, and a store read and ledger write each minute. On
+// Fiber a stream outlives its handler: start from context.Background, and cancel when
+// the stream ends.
 func (a *Auth) SessionContext(ctx context.Context, id *Identity) (_ context.Context, cancel context.CancelFunc) {
 	token, err := a.verifier.tokenOf(id)
 	if err != nil {

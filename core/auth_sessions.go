@@ -70,6 +70,9 @@ func (a *Auth) Confirm(ctx context.Context, subject, sessionID string, at time.T
 }
 
 // Sessions lists a subject's sessions, oldest first.
+//
+// If machines share people's subjects, a handler that shows these must refuse an
+// Identity whose KeyKind is [KeyService], as the endpoints do.
 func (a *Auth) Sessions(ctx context.Context, subject string) ([]SessionInfo, error) {
 	records, err := a.records(ctx, subject)
 	if err != nil {
@@ -121,6 +124,9 @@ type Progress struct {
 // It starts after the given subject, or with the first if that is empty. report, if not
 // nil, is called for each 1,000 subjects. After an error or a crash, call it again with
 // the last Progress.After.
+//
+// If the Store is no [EndedLister], it can miss a logout that another server has left
+// half done.
 func (a *Auth) EndEverySession(ctx context.Context, after string, report func(Progress)) (Progress, error) {
 	progress := Progress{After: after}
 	err := a.do(func() error { return a.sessions.endEverySession(ctx, &progress, report) })

@@ -72,9 +72,9 @@ type Config struct {
 	// Issuer and Audience become iss and aud. A token must match both, so
 	// services that share a login share these too.
 	Issuer, Audience string
-	// TokenTTL is the life of one JWT⁰. Default 15 minutes.
+	// TokenTTL is the life of one login token. Default 15 minutes.
 	TokenTTL time.Duration
-	// RenewWindow is how long after it expires a JWT⁰ can be renewed. Default 7 days.
+	// RenewWindow is how long after it expires a login token can be renewed. Default 7 days.
 	RenewWindow time.Duration
 	// SessionTTL is the longest life of a session. Default 30 days.
 	SessionTTL time.Duration
@@ -129,7 +129,7 @@ type Limits struct {
 	// MaxAge and MaxAhead say how far a token's time may lie behind or ahead of
 	// the server's clock. Default 30 s and 5 s.
 	MaxAge, MaxAhead time.Duration
-	// CacheTTL is how long a verified JWT⁰ is remembered. Default 60 s.
+	// CacheTTL is how long a verified login token is remembered. Default 60 s.
 	CacheTTL time.Duration
 	// CachedTokens is how many are remembered. Default 1,048,576.
 	CachedTokens int
@@ -158,7 +158,7 @@ type Limits struct {
 	// also takes only three times as many wrong attempts to add a device in a day.
 	Guesses     int
 	GuessWindow time.Duration
-	// WrongSignatures takes a totp or hotp JWT⁰ out of the ledger. Default 16.
+	// WrongSignatures takes a totp or hotp login token out of the ledger. Default 16.
 	WrongSignatures int
 
 	// PasswordKiB and PasswordPasses are Argon2id's cost for new hashes.

@@ -26,7 +26,7 @@ const (
 	MaxProofs = spent.MaxProofs
 )
 
-// TokenRef names one JWT⁰ in a [Ledger]. Both ids are base64url.
+// TokenRef names one login token in a [Ledger]. Both ids are base64url.
 type TokenRef struct{ Session, Token string }
 
 // Ledger knows which tokens are live and which of their counters are spent.

@@ -26,7 +26,7 @@ func (m Mode) Valid() bool { return m == ModeRequest || m == ModeTOTP || m == Mo
 // body with Cache-Control: no-store. Printing or logging it shows no secret, but
 // logging a struct that holds one as JSON does.
 type Grant struct {
-	Token     string `json:"token"`      // JWT⁰
+	Token     string `json:"token"`      // the login token
 	TokenType string `json:"token_type"` // "OTJWT"
 	ExpiresIn int64  `json:"expires_in"` // seconds
 	Mode      Mode   `json:"mode"`
