@@ -25,7 +25,8 @@ type body struct {
 	// If it is not covered:
 	unsent io.ReadCloser
 	again  func() (io.ReadCloser, error)
-	stream *stream // in place of those two
+	upload *uploadTry // the latest try, if there is again
+	stream *stream    // in place of those three
 }
 
 type readCloser struct {
@@ -103,13 +104,20 @@ func (b *body) attach(out *http.Request) (err error) {
 	case b.form == wire.FormUncovered:
 		out.Body, err = b.again()
 	}
+	if b.again != nil && err == nil && out.Body != nil {
+		b.upload = newUploadTry(out.Body)
+		out.Body = b.upload
+	}
 	return err
 }
 
-// rewind reports whether the body can be attached again.
+// rewind ends the latest try if the body can be attached again, and reports whether it can.
 func (b *body) rewind() bool {
 	if b.stream != nil {
 		return b.stream.rewind()
+	}
+	if b.upload != nil {
+		b.upload.end()
 	}
 	return b.form != wire.FormUncovered || b.again != nil
 }
