@@ -3,7 +3,6 @@ package clienttransport
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -79,7 +78,7 @@ func (l *login) takeBody(req *http.Request) (body, error) {
 func wholeBody(req *http.Request, data []byte, err error) (body, error) {
 	_ = req.Body.Close()
 	switch {
-	case err != nil && !errors.Is(err, io.EOF):
+	case err != nil && err != io.EOF: //nolint:errorlint // an error that only wraps it is a failure, as for net/http
 		return body{}, fmt.Errorf("otjwt: reading the request's body: %w", err)
 	case req.ContentLength > 0 && req.ContentLength != int64(len(data)):
 		return body{}, fmt.Errorf("otjwt: the request has ContentLength %d but a body of another length", req.ContentLength)
