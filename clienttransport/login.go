@@ -46,10 +46,11 @@ func (l *login) end(reason error) {
 	if l.err() != nil {
 		return
 	}
+	s := l.session.Swap(nil) // first, or a caller who wakes could make do with it
 	l.reason = reason
 	close(l.over)
 	// Another subject logs in only once the server has ended the session.
-	if s := l.session.Swap(nil); (s != nil || l.given != nil) && !errors.Is(reason, errOtherSubject) {
+	if (s != nil || l.given != nil) && !errors.Is(reason, errOtherSubject) {
 		l.t.leave(&leftSession{session: s, given: l.given})
 	}
 	l.given = nil

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	. "github.com/otjwt/otjwt/clienttransport"
@@ -67,5 +68,52 @@ func TestChangeOfKeyThatLogoutOvertakesSavesNothing(t *testing.T) {
 		saved, err := disk.Load(t.Context())
 		rig.OK(t, err)
 		rig.Equal(t, saved.ID(), bobs.ID())
+	})
+}
+
+func TestNothingIsSignedOnceLogoutHasBeenCalled(t *testing.T) {
+	for name, sign := range map[string]func(*Transport) error{
+		"Sign": func(client *Transport) error { return client.Sign(newGet(homeURL + "/x")) },
+		"SignURL": func(client *Transport) error {
+			_, err := client.SignURL(context.Background(), homeURL+"/x")
+			return err
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, core.Config{}, func(t *testing.T, w *world) {
+				var client *Transport
+				var armed atomic.Bool
+				client = w.transport(Config{Grant: w.grant("alice"), Now: func() time.Time {
+					if armed.Swap(false) { // the call has taken hold of the session
+						rig.OK(t, client.Logout(t.Context()))
+					}
+					return time.Now()
+				}})
+				rig.OK(t, client.Login(t.Context()))
+				armed.Store(true)
+				rig.Is(t, sign(client), ErrLoginRequired)
+			})
+		})
+	}
+}
+
+// They would make do with the old token if the renewal had merely failed. There
+// are many, so that some run while Logout is still waking the others.
+func TestCallsThatWaitForAnEarlyRenewalFailAtLogout(t *testing.T) {
+	inWorld(t, core.Config{TokenTTL: 4 * time.Minute}, func(t *testing.T, w *world) {
+		defer time.Sleep(time.Minute)
+		client := w.transport(Config{Grant: w.grant("alice")})
+		rig.OK(t, client.Login(t.Context()))
+		time.Sleep(200 * time.Second)
+		w.before("/auth/renew", sleep(time.Second))
+		results := make(chan error, 4000)
+		for range cap(results) {
+			go func() { results <- client.Login(t.Context()) }()
+		}
+		synctest.Wait()
+		rig.OK(t, client.Logout(t.Context()))
+		for range cap(results) {
+			rig.Is(t, <-results, ErrLoginRequired)
+		}
 	})
 }

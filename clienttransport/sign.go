@@ -72,6 +72,9 @@ func (t *Transport) SignURL(ctx context.Context, rawURL string) (string, error) 
 	}
 	t.noteSignedAside(o, u)
 	token, _ := wire.CutScheme(s.signRequest(o, t.clock(o), wire.ParseTarget(http.MethodGet, u.RequestURI()), &body{form: wire.FormEmpty}))
+	if err := l.err(); err != nil {
+		return "", err
+	}
 	if u.RawQuery != "" {
 		u.RawQuery += "&"
 	}
