@@ -57,6 +57,9 @@ type Config struct {
 	// cure: ErrLoginRequired, ErrNoKey, or a login or renewal that got 401 or 403.
 	// An RPC library can so be told that the caller is unauthenticated, where it
 	// would take the server for unavailable. If it returns nil, the error stays.
+	//
+	// It also gets ErrLoginTooOld when a route refuses a Connect or gRPC call so,
+	// and its error then replaces that response, which the library would not show.
 	WrapLoginRefusal func(error) error
 	// AllowInsecureHTTP permits http origins away from loopback.
 	AllowInsecureHTTP bool

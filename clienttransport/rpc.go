@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -15,11 +16,20 @@ func isRPCStream(req *http.Request) bool {
 	if req.ContentLength >= 0 || req.GetBody != nil || req.Body == nil || req.Body == http.NoBody || req.RemoteAddr != "" {
 		return false
 	}
+	return hasStreamType(req)
+}
+
+func hasStreamType(req *http.Request) bool {
 	switch family, _, _ := strings.Cut(req.Header.Get("Content-Type"), "+"); family {
 	case "application/connect", "application/grpc", "application/grpc-web":
 		return true
 	}
 	return false
+}
+
+// isRPC also recognizes Connect's unary calls, whose types are ordinary ones.
+func isRPC(req *http.Request) bool {
+	return hasStreamType(req) || req.Header.Get("Connect-Protocol-Version") != "" || req.URL.Query().Get("connect") == "v1"
 }
 
 // takeBodyOrStream does not wait for the end of an RPC stream.
@@ -56,6 +66,19 @@ func (t *Transport) reported(err error) error {
 		}
 	}
 	return err
+}
+
+// tooOldForRPC returns the error that takes the place of a login_too_old, if any.
+// An RPC library drops the answer, and its caller would not know to ask the user.
+func (t *Transport) tooOldForRPC(req *http.Request, resp *http.Response) error {
+	if t.wrapLoginRefusal == nil {
+		return nil
+	}
+	if challenge, _ := challengeOf(resp); challenge.Code != protocol.CodeLoginTooOld || !isRPC(req) || t.originToSignFor(req) == nil {
+		return nil
+	}
+	// From the header alone: the body may be the application's own.
+	return t.wrapLoginRefusal(newError(resp, nil))
 }
 
 func isLoginRefusal(err error) bool {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -177,6 +178,38 @@ func TestWhichErrorsAreLoginRefusals(t *testing.T) {
 
 			cfg.WrapLoginRefusal = func(error) error { return nil }
 			rig.Is(t, w.get(w.transport(cfg)), cause)
+		})
+	}
+}
+
+func TestOnlyAnRPCsLoginTooOldBecomesAnError(t *testing.T) {
+	wrap := func(err error) error { return fmt.Errorf("unauthenticated: %w", err) }
+	for name, c := range map[string]struct {
+		origin, contentType string
+		wrap                func(error) error
+		isError             bool
+	}{
+		"an RPC":            {homeURL, "application/grpc", wrap, true},
+		"another request":   {homeURL, "application/json", wrap, false},
+		"a foreign origin":  {furtherURL, "application/grpc", wrap, false},
+		"no wrapper":        {homeURL, "application/grpc", nil, false},
+		"the wrapper's nil": {homeURL, "application/grpc", func(error) error { return nil }, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, core.Config{}, func(t *testing.T, w *world) {
+				answer := newSpyBody("")
+				client := w.transport(Config{Grant: w.grant("alice"), WrapLoginRefusal: c.wrap, Base: rig.RoundTripFunc(func(*http.Request) (*http.Response, error) {
+					resp := refusalWith(core.CodeLoginTooOld)
+					resp.Body = answer
+					return resp, nil
+				})})
+				req := newGet(c.origin + "/x")
+				req.Header.Set("Content-Type", c.contentType)
+				err := sendVia(client)(req)
+				rig.Is(t, err, ErrLoginTooOld)
+				_, isError := errors.AsType[*url.Error](err)
+				rig.Equal(t, []any{isError, int(answer.closed.Load())}, []any{c.isError, 1})
+			})
 		})
 	}
 }

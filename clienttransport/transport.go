@@ -51,7 +51,14 @@ type Transport struct {
 // current at the call, or fail with ErrLoginRequired.
 func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	resp, err := t.loginFor(req).roundTrip(req)
-	return resp, t.reported(err)
+	if err != nil {
+		return nil, t.reported(err)
+	}
+	if err := t.tooOldForRPC(req, resp); err != nil {
+		discard(resp)
+		return nil, err
+	}
+	return resp, nil
 }
 
 func (l *login) roundTrip(req *http.Request) (*http.Response, error) {

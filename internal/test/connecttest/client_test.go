@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -17,6 +18,7 @@ import (
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/core/otjwttest"
 	"github.com/otjwt/otjwt/internal/test/rig"
+	"github.com/otjwt/otjwt/internal/wire"
 )
 
 // The bubble's clock moves only if everything waits for a timer.
@@ -135,6 +137,25 @@ func TestRefusedLoginIsUnauthenticated(t *testing.T) {
 				rig.Is(r, r.fails(transport, "", connect.CodeUnauthenticated), cause)
 			}
 		}
+	})
+}
+
+func TestLoginThatIsTooOldIsReportedAndNotRetried(t *testing.T) {
+	forEachRPC(t, func(r *rpc) {
+		var logins atomic.Int32
+		transport := r.loggedIn(clienttransport.Config{Login: func(ctx context.Context) (clienttransport.Grant, error) {
+			logins.Add(1)
+			return r.auth.Issue(ctx, core.Login{Subject: "alice"})
+		}})
+		r.clock.Advance(2 * time.Minute)
+		rig.Is(r, r.fails(transport, "/recent", connect.CodeUnauthenticated), clienttransport.ErrLoginTooOld)
+		rig.Equal(r, []int32{r.tries.Load(), logins.Load()}, []int32{1, 1})
+
+		old, _ := transport.Grant()
+		grant, err := r.auth.Confirm(r.Context(), "alice", wire.SessionID(old.Token), r.clock.Now())
+		rig.OK(r, err)
+		rig.OK(r, transport.UseConfirmation(r.Context(), grant))
+		r.succeeds(transport, "/recent")
 	})
 }
 

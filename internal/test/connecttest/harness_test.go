@@ -80,7 +80,7 @@ func (r *rpc) start() {
 	}
 	r.ledger.Ledger = core.NewMemoryLedger(0)
 	r.auth = otjwttest.NewAuth(r, core.Config{
-		Origins: []string{scheme + r.server.Listener.Addr().String()}, Now: r.clock.Now, Ledger: &r.ledger,
+		Origins: []string{scheme + r.server.Listener.Addr().String()}, Now: r.clock.Now, Ledger: &r.ledger, FreshLogin: true,
 		Logger: slog.New(slog.DiscardHandler), Limits: core.Limits{RenewalsPerMinute: 3, Timeout: time.Minute},
 	})
 	r.server.Config.Handler = r.observe(r.routes(r.auth, &r.service))
@@ -99,7 +99,7 @@ func (r *rpc) start() {
 	}
 }
 
-// routes has the service three times: for anybody, below /admin and below /covered.
+// routes has the service four times: for anybody, and below /admin, /covered and /recent.
 // /limited stands for a rate limiter: otjwt itself gives 429 only at its endpoints.
 func (r *rpc) routes(auth *core.Auth, service *service) http.Handler {
 	mux := http.NewServeMux()
@@ -110,6 +110,8 @@ func (r *rpc) routes(auth *core.Auth, service *service) http.Handler {
 	mux.Handle("/admin"+path, nethttp.RequireScopes(auth, "admin")(http.StripPrefix("/admin", handler)))
 	covered := nethttp.MiddlewareWith(auth, nethttp.Options{Policy: core.Policy{RequireCoveredBody: true}})
 	mux.Handle("/covered"+path, covered(http.StripPrefix("/covered", handler)))
+	recent := nethttp.MiddlewareWith(auth, nethttp.Options{Policy: core.Policy{MaxLoginAge: time.Minute}})
+	mux.Handle("/recent"+path, recent(http.StripPrefix("/recent", handler)))
 	mux.HandleFunc("/limited"+path, func(w http.ResponseWriter, _ *http.Request) {
 		bridge.Write(w, (&core.Error{Status: http.StatusTooManyRequests, Code: core.CodeRateLimited}).Response())
 	})
