@@ -71,7 +71,8 @@
 // connect-go works in the Connect, gRPC and gRPC-Web protocols. For HTTP/2 without TLS, set
 // Protocols on the server and on Base. A route's 401 reaches the caller as unauthenticated,
 // its 403 as permission_denied, and a 429 or 503 as unavailable. See
-// Config.WrapLoginRefusal for a refused login.
+// Config.WrapLoginRefusal for a refused login. For that, a refusal of your own Config.Login
+// must wrap [ErrLoginRequired] or [ErrInvalidCredentials].
 //
 // The message of a unary call or server stream is covered. Client and bidirectional streams
 // start at once, so theirs are not; but if a route refuses that, a stream that ends within

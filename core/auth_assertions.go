@@ -8,7 +8,6 @@ import (
 
 	"github.com/otjwt/otjwt/core/internal/assertion"
 	"github.com/otjwt/otjwt/core/internal/keyring"
-	"github.com/otjwt/otjwt/core/internal/refusal"
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
@@ -39,9 +38,7 @@ func (a *Auth) Assert(ctx context.Context, id *Identity, to Recipient) (string, 
 	v := a.verifier
 	now := v.now()
 	if err := v.checkIdentity(ctx, now, id); err != nil {
-		answer := newError(refusal.Of(err))
-		answer.time = now.UnixMilli()
-		return "", answer
+		return "", errorInHandler(err, now)
 	}
 	what := assertion.Statement{TokenID: id.tokenID, Audience: to.Audience, Scope: id.scope, KeyKind: id.keyKind}
 	if to.OnlyScopes != nil {

@@ -64,7 +64,7 @@ func (a *Auth) SessionContext(ctx context.Context, id *Identity) (_ context.Cont
 	token, err := a.verifier.tokenOf(id)
 	if err != nil {
 		ended, end := context.WithCancelCause(ctx)
-		end(public(err))
+		end(errorInHandler(err, a.verifier.now()))
 		return ended, func() {}
 	}
 	look := a.verifier.watchToken(token)
@@ -80,7 +80,7 @@ func (a *Auth) SessionContext(ctx context.Context, id *Identity) (_ context.Cont
 			return nil
 		}
 		if why := refusal.Of(err); why.Code != CodeUnavailable || a.verifier.now().Sub(checked) >= watchPatience {
-			return public(why)
+			return errorInHandler(why, now)
 		}
 		return nil
 	})

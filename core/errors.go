@@ -70,10 +70,19 @@ type Error struct {
 	cause       error
 	time        int64 // the server's clock, Unix ms
 	keyID, salt string
+	// inHandler leaves the challenge out, after which a client would repeat a request that has run.
+	inHandler bool
 }
 
 func newError(r *refusal.Error) *Error {
 	return &Error{Status: statusOf(r.Code), Code: r.Code, Detail: r.Detail, RetryAfter: r.RetryAfter, cause: r.Cause, keyID: r.KeyID, salt: r.Salt}
+}
+
+// errorInHandler is a refusal for a handler that is already running.
+func errorInHandler(err error, now time.Time) *Error {
+	e := newError(refusal.Of(err))
+	e.time, e.inHandler = now.UnixMilli(), true
+	return e
 }
 
 // public turns the refusals in an error into the type that callers of Auth know.
@@ -99,7 +108,8 @@ func (e *Error) Error() string {
 // Unwrap returns the cause, if there is one.
 func (e *Error) Unwrap() error { return e.cause }
 
-// Response returns the refusal as the protocol sends it.
+// Response returns the refusal as the protocol sends it. That of [Auth.Assert] or
+// [Auth.SessionContext] has no challenge, so clients do not send the request again.
 func (e *Error) Response() Response {
 	r := jsonResponse(e.Status, wire.Problem{
 		Status: e.Status, Title: http.StatusText(e.Status), Detail: e.Detail,
@@ -109,7 +119,7 @@ func (e *Error) Response() Response {
 	// Script on another origin must read these to renew and retry. It grants
 	// no access: without the application's CORS headers it has no effect.
 	r.Header.Set("Access-Control-Expose-Headers", "WWW-Authenticate, Retry-After")
-	if e.Status == http.StatusUnauthorized {
+	if e.Status == http.StatusUnauthorized && !e.inHandler {
 		r.Header.Set("WWW-Authenticate", wire.Challenge{Code: e.Code, Time: e.time}.String())
 	}
 	if e.RetryAfter > 0 {

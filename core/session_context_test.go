@@ -252,3 +252,21 @@ func TestLedgerErrorIsNoChangeOfRights(t *testing.T) {
 		rig.Equal(t, open(), passed)
 	})
 }
+
+// After a challenge the client would send the request again, though its handler has run.
+func TestRefusalThatAHandlerGetsCarriesNoChallenge(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w, _ := newIssuer(t, core.Config{})
+		id := w.identity(w.signer())
+		live, cancel := w.SessionContext(t.Context(), id)
+		defer cancel()
+		rig.OK(t, w.ExpireTokens(t.Context(), "u1"))
+		w.pass(6 * time.Second)
+		_, err := w.Assert(t.Context(), id, orders)
+		for _, err := range []error{context.Cause(live), err} {
+			refusal, _ := errors.AsType[*core.Error](err)
+			rig.Equal(t, refusal.Code, core.CodeTokenExpired)
+			rig.Equal(t, refusal.Response().Header.Get("WWW-Authenticate"), "")
+		}
+	})
+}

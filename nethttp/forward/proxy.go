@@ -106,7 +106,11 @@ func (p *proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	assertion, err := p.auth.Assert(r.Context(), id, p.to)
 	if refusal, ok := errors.AsType[*core.Error](err); ok {
-		bridge.Write(w, refusal.Response())
+		answer := refusal.Response()
+		if answer.Status == http.StatusUnauthorized { // nothing has been forwarded, so the client may renew and retry
+			answer.Header.Set("WWW-Authenticate", wire.Challenge{Code: refusal.Code, Time: time.Now().UnixMilli()}.String())
+		}
+		bridge.Write(w, answer)
 		return
 	}
 	if err != nil {
