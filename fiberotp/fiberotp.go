@@ -1,4 +1,5 @@
-// Package fiberotp protects Fiber v2 routes with one-time JWTs.
+// Package fiberotp protects Fiber v2 routes with one-time JWTs. For Fiber v3
+// there is the module github.com/otjwt/otjwt/fiberotp/fiberv3.
 //
 // Start with [Mount] and [Middleware]; handlers call [Identity].
 //
@@ -12,6 +13,7 @@ import (
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/internal/bridge"
+	"github.com/otjwt/otjwt/internal/fastbridge"
 )
 
 // Options adjust a middleware. The zero value demands a valid token.
@@ -41,7 +43,7 @@ func RequireScopes(auth *core.Auth, scopes ...string) fiber.Handler {
 func MiddlewareWith(auth *core.Auth, options Options) fiber.Handler {
 	g := &guard{options, bridge.NewGate(auth, options.Policy), bridge.Facts(auth), auth.Endpoints()}
 	if fiber.IsChild() {
-		checkPrefork(g.facts)
+		fastbridge.CheckPrefork(g.facts)
 	}
 	if g.gate.DemandsScopes() {
 		return g.handleScoped
@@ -68,9 +70,5 @@ func Claims[T any](c *fiber.Ctx) (T, error) { return core.Claims[T](Identity(c))
 // session and sets the HttpOnly cookie that the session is bound to. Send the
 // grant as the JSON body.
 func IssueWithCookie(c *fiber.Ctx, auth *core.Auth, login core.Login) (core.Grant, error) {
-	grant, cookie, err := auth.IssueWithCookie(c.UserContext(), header{c}, bridge.WithClient(login, remoteAddr(c), header{c}))
-	if err == nil {
-		bridge.CopyHeader(&c.Response().Header, bridge.CookieHeader(cookie))
-	}
-	return grant, err
+	return exchange(c).IssueWithCookie(c.UserContext(), auth, login)
 }

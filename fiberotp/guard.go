@@ -1,13 +1,11 @@
 package fiberotp
 
 import (
-	"bytes"
-	"errors"
-
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/internal/bridge"
+	"github.com/otjwt/otjwt/internal/fastbridge"
 	"github.com/otjwt/otjwt/internal/setup"
 )
 
@@ -19,10 +17,6 @@ type guard struct {
 	paths []string // of the endpoints
 }
 
-// verifiedKey holds the identity that a guard has given to the request. Unlike
-// setup.IdentityKey, no context that Fiber's adaptor copies in can set it.
-type verifiedKey struct{}
-
 // handleScoped has code of its own, by which an earlier guard finds it among the routes.
 func (g *guard) handleScoped(c *fiber.Ctx) error { return g.handle(c) }
 
@@ -30,24 +24,21 @@ func (g *guard) handle(c *fiber.Ctx) error {
 	if g.Skip != nil && g.Skip(c) {
 		return c.Next()
 	}
-	req := request(c)
-	req.Verified, _ = c.Locals(verifiedKey{}).(*core.Identity)
+	x, req := exchange(c), request(c)
+	req.Verified = x.Verified()
 	endpoint, route := g.findEndpoint(c)
 	switch decision := g.gate.Decide(c.UserContext(), &req, route); decision.Verdict {
 	case bridge.Pass:
 		if id := decision.Identity; id != nil {
 			c.SetUserContext(core.WithIdentity(c.UserContext(), id))
-			c.Locals(verifiedKey{}, id)
-			c.Locals(setup.IdentityKey{}, id) // the context of net/http handlers behind the adaptor
 		}
-		if req.Body == nil && c.Request().IsBodyStream() { // Verify has read it
-			c.Request().SetBodyStream(bytes.NewReader(req.Buffered), len(req.Buffered))
-		}
+		x.Admit(&req, decision.Identity)
 		return c.Next()
 	case bridge.Answer:
 		return endpoint(c)
 	case bridge.Preflight:
-		return write(c, core.Response{Status: fiber.StatusNoContent})
+		x.Write(core.Response{Status: fiber.StatusNoContent})
+		return nil
 	default:
 		return g.refuse(c, decision.Refusal)
 	}
@@ -55,22 +46,9 @@ func (g *guard) handle(c *fiber.Ctx) error {
 
 func (o *Options) refuse(c *fiber.Ctx, refusal *core.Error) error {
 	if o.OnError == nil {
-		return write(c, refusal.Response())
+		exchange(c).Write(refusal.Response())
+		return nil
 	}
-	writeHead(c, refusal.Status, bridge.ChallengeHeader(refusal))
-	err := o.OnError(c, refusal)
-	if _, hasStatus := errors.AsType[*fiber.Error](err); !hasStatus && errors.Is(err, refusal) {
-		return returnedRefusal{err, fiber.NewError(refusal.Status, string(refusal.Code)+": "+refusal.Detail)}
-	}
-	return err
+	exchange(c).WriteHead(refusal.Status, bridge.ChallengeHeader(refusal))
+	return fastbridge.WithStatus(o.OnError(c, refusal), refusal, fiber.NewError)
 }
-
-// returnedRefusal gives Fiber's error handler the status that clients need in
-// order to renew. Its text goes to the client, and so leaves out the cause.
-type returnedRefusal struct {
-	returned error
-	status   *fiber.Error
-}
-
-func (r returnedRefusal) Error() string   { return r.status.Message }
-func (r returnedRefusal) Unwrap() []error { return []error{r.returned, r.status} }

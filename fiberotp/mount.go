@@ -1,12 +1,11 @@
 package fiberotp
 
 import (
-	"strings"
-
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/internal/bridge"
+	"github.com/otjwt/otjwt/internal/fastbridge"
 	"github.com/otjwt/otjwt/internal/setup"
 )
 
@@ -25,38 +24,21 @@ func Mount(router fiber.Router, auth *core.Auth) {
 		prepare(app, facts)
 		return
 	}
-	// A group does not tell its app, but an empty app mounted on it is told.
 	probe := fiber.New()
 	prepare(probe, facts)
-	router.Mount(probePath, probe)
+	router.Mount(fastbridge.ProbePath, probe)
 }
-
-// probePath has no routes. It only has to differ from where applications mount theirs.
-const probePath = "/.otjwt"
 
 // prepare makes app, and whichever app it is mounted on, keep the bytes that a
 // token covers.
 func prepare(app *fiber.App, facts *setup.Facts) {
-	server := app.Server()
-	// Handlers can still call FormFile and MultipartForm, which then parse on demand.
-	server.DisablePreParseMultipartForm = true
-	server.Handler = keepRequestLine(server.Handler)
+	fastbridge.Prepare(app.Server())
 	if app.Config().Prefork {
-		checkPrefork(facts)
+		fastbridge.CheckPrefork(facts)
 	}
 	app.Hooks().OnMount(func(parent *fiber.App) error {
 		prepare(parent, facts)
 		return nil
-	})
-}
-
-func checkPrefork(facts *setup.Facts) {
-	if len(facts.InMemory) == 0 {
-		return
-	}
-	facts.Prefork.Do(func() {
-		facts.Logger.Error("otjwt: Fiber's Prefork starts several processes, and each would know only its own sessions: "+
-			"turn Prefork off, or share a store (sqlstore) and a ledger (redisledger)", "in_memory", strings.Join(facts.InMemory, " "))
 	})
 }
 
@@ -67,5 +49,6 @@ type endpoint struct {
 
 func (e endpoint) serve(c *fiber.Ctx) error {
 	req := request(c)
-	return write(c, e.auth.Serve(c.UserContext(), e.path, &req))
+	exchange(c).Write(e.auth.Serve(c.UserContext(), e.path, &req))
+	return nil
 }

@@ -25,7 +25,9 @@ type Gate struct {
 
 // NewGate panics without an Auth, so that the mistake shows at start.
 func NewGate(auth *core.Auth, policy core.Policy) Gate {
-	Facts(auth)
+	if facts := Facts(auth); len(policy.Scopes) > 0 {
+		facts.ScopesInUse.Store(true)
+	}
 	policy.Scopes = slices.Clone(policy.Scopes)
 	return Gate{auth, policy}
 }

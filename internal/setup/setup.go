@@ -28,9 +28,16 @@ type Facts struct {
 	Mounted        Routers     // have the endpoints
 	Scoped         Routers     // are wrapped by a middleware that demands scopes
 	ScopedEndpoint atomic.Bool // so is an endpoint itself
+	OnEcho         Paths       // where Echo has the endpoints
+
+	// ScopesInUse says that some middleware demands scopes. A middleware that a
+	// framework hides may be that one.
+	ScopesInUse atomic.Bool
 
 	// Prefork keeps the complaint about forked servers to one record.
 	Prefork sync.Once
+	// ClosedRegistration does the same for the one about registration on Echo.
+	ClosedRegistration sync.Once
 }
 
 // Slot is embedded in core.Auth under an unexported name.
