@@ -72,7 +72,10 @@ func (g *guard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // findEndpoint does not go by the path alone, which may be the application's own.
 func (g *guard) findEndpoint(r *http.Request) (endpoint, bridge.Route) {
-	path := r.URL.Path
+	path, onEcho := g.facts.OnEcho.Endpoint(r.URL.Path)
+	if !onEcho {
+		path = r.URL.Path
+	}
 	methods, possible := g.facts.Methods[path]
 	if !possible {
 		return endpoint{}, bridge.Route{}
@@ -89,11 +92,11 @@ func (g *guard) findEndpoint(r *http.Request) (endpoint, bridge.Route) {
 		return e, bridge.Route{Endpoint: e.path, Reserved: scoped}
 	}
 	// Other routers cannot be asked, so only the exact path counts.
-	if canAsk || len(g.facts.Mounted.List()) == 0 || r.RequestURI != path {
+	if canAsk || !onEcho && len(g.facts.Mounted.List()) == 0 || r.RequestURI != r.URL.Path {
 		return endpoint{}, bridge.Route{}
 	}
 	route := bridge.Route{Endpoint: path, Contested: !slices.Contains(methods, r.Method)}
-	route.Reserved = route.IsRegistration() && (scoped || registrationIsReserved(g.facts, r))
+	route.Reserved = route.IsRegistration() && (scoped || (onEcho || isEcho(next)) && g.echoMayDemandScopes() || registrationIsReserved(g.facts, r))
 	return endpoint{g.auth, path}, route
 }
 

@@ -20,7 +20,8 @@ type Router interface {
 // lies between the two does not see them.
 //
 // On a ServeMux, add a route that replaces an endpoint, such as your own
-// "POST /auth/login", before calling Mount.
+// "POST /auth/login", before calling Mount. On chi, call Use before
+// Mount, as before any route, or else protect a group.
 func Mount(router Router, auth *core.Auth) {
 	facts := bridge.Facts(auth)
 	for _, path := range auth.Endpoints() {

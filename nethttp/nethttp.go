@@ -1,7 +1,7 @@
-// Package nethttp protects net/http handlers, and so chi and other routers
-// built on them, with one-time JWTs.
+// Package nethttp protects net/http handlers, and so chi, Echo and other
+// routers built on them, with one-time JWTs.
 //
-// Start with [Mount] and [Middleware]; handlers call [Identity].
+// Start with [Mount] or [MountEcho], and [Middleware]; handlers call [Identity].
 package nethttp
 
 import (
