@@ -2,7 +2,6 @@ package wiringtest
 
 import (
 	"context"
-	"encoding/json"
 	"io"
 	"net/http"
 	"testing"
@@ -15,212 +14,191 @@ import (
 	"github.com/otjwt/otjwt/fiberotp"
 	"github.com/otjwt/otjwt/ginotp"
 	"github.com/otjwt/otjwt/internal/test/rig"
-	"github.com/otjwt/otjwt/internal/wire"
+	"github.com/otjwt/otjwt/internal/test/wiring"
 	"github.com/otjwt/otjwt/nethttp"
 )
-
-const registration = `{"username":"demo","password":"password1"}`
 
 // opaque hides a handler from the middleware, as any logger does.
 func opaque(next http.Handler) http.Handler { return http.HandlerFunc(next.ServeHTTP) }
 
 func fiberNext(c *fiber.Ctx) error { return c.Next() }
 
-func (s *site) mux() *http.ServeMux {
+func mounted(s *wiring.Site) *http.ServeMux {
 	mux := http.NewServeMux()
-	nethttp.Mount(mux, s.auth)
+	nethttp.Mount(mux, s.Auth)
 	return mux
 }
 
-// useEndpoints registers, logs in, renews, lists keys and logs out below prefix.
-func (s *site) useEndpoints(prefix string) {
-	s.Helper()
-	var key wire.KeyResponse
-	rig.OK(s, json.Unmarshal([]byte(s.expect(s.send("POST", prefix+"/auth/register", registration, ""), 201).body), &key))
-	signer := rig.Signer{Origin: origin, Now: clock.Now}
-	signer.Key, _ = wire.Decode(key.Key)
-	proof := wire.LoginProof(signer.Key, origin, key.KeyID, signer.Factor(wire.FormEmpty))
-	login, _ := json.Marshal(wire.LoginRequest{KeyID: key.KeyID, Proof: proof.Encode(), Password: "password1"})
-	var grant core.Grant
-	rig.OK(s, json.Unmarshal([]byte(s.expect(s.send("POST", prefix+"/auth/login", string(login), ""), 200).body), &grant))
-	signer.JWT0 = grant.Token
-	call := func(method, path string) answer {
-		return s.send(method, prefix+path, "", signer.Sign(method, prefix+path, ""))
-	}
-	rig.Contains(s, s.expect(call("POST", "/auth/renew"), 200).body, "expires_in")
-	rig.Contains(s, s.expect(call("GET", "/auth/keys"), 200).body, key.KeyID)
-	s.expect(call("POST", "/auth/logout"), 204)
-	rig.Equal(s, s.ran, 0)
-}
-
 func TestEndpointsWorkBehindTheMiddleware(t *testing.T) {
-	fiberWith := func(mount func(*fiber.App, *site)) func(*site) server {
-		return func(s *site) server {
+	fiberWith := func(mount func(*fiber.App, *wiring.Site)) func(*wiring.Site) wiring.Server {
+		return func(s *wiring.Site) wiring.Server {
 			app := fiber.New()
-			app.Use(fiberotp.Middleware(s.auth))
-			app.Post("/", fiberotp.RequireScopes(s.auth, "admin"), s.fiber)
+			app.Use(fiberotp.Middleware(s.Auth))
+			app.Post("/", fiberotp.RequireScopes(s.Auth, "admin"), fiberHandler(s))
 			mount(app, s)
-			app.Use(s.fiber)
+			app.Use(fiberHandler(s))
 			return ownServer(app)
 		}
 	}
-	for prefix, builds := range map[string]map[string]func(*site) server{
+	for prefix, builds := range map[string]map[string]func(*wiring.Site) wiring.Server{
 		"": {
-			"wrapped mux": func(s *site) server {
-				mux := s.mux()
+			"wrapped mux": func(s *wiring.Site) wiring.Server {
+				mux := mounted(s)
 				admin := http.NewServeMux()
 				admin.Handle("/", s)
-				mux.Handle("/admin/", nethttp.RequireScopes(s.auth, "admin")(admin))
-				mux.Handle("/report", nethttp.RequireScopes(s.auth, "admin")(s))
-				return serveHTTP(nethttp.Middleware(s.auth)(opaque(mux)))
+				mux.Handle("/admin/", nethttp.RequireScopes(s.Auth, "admin")(admin))
+				mux.Handle("/report", nethttp.RequireScopes(s.Auth, "admin")(s))
+				return wiring.ServeHTTP(nethttp.Middleware(s.Auth)(opaque(mux)))
 			},
-			"optional": func(s *site) server {
-				return serveHTTP(nethttp.MiddlewareWith(s.auth, nethttp.Options{Policy: core.Policy{Optional: true}})(opaque(s.mux())))
+			"optional": func(s *wiring.Site) wiring.Server {
+				return wiring.ServeHTTP(nethttp.MiddlewareWith(s.Auth, nethttp.Options{Policy: core.Policy{Optional: true}})(opaque(mounted(s))))
 			},
-			"chi with Use": func(s *site) server {
+			"chi with Use": func(s *wiring.Site) wiring.Server {
 				r, admin := chi.NewRouter(), chi.NewRouter()
-				admin.Use(nethttp.RequireScopes(s.auth, "admin"))
+				admin.Use(nethttp.RequireScopes(s.Auth, "admin"))
 				admin.Handle("/*", s)
-				r.Use(nethttp.Middleware(s.auth), opaque)
+				r.Use(nethttp.Middleware(s.Auth), opaque)
 				r.Mount("/admin", admin)
-				nethttp.Mount(r.With(opaque), s.auth)
-				return serveHTTP(r)
+				nethttp.Mount(r.With(opaque), s.Auth)
+				return wiring.ServeHTTP(r)
 			},
-			"chi as in the manual": func(s *site) server {
-				auth, me := s.auth, s
+			"chi as in the manual": func(s *wiring.Site) wiring.Server {
+				auth, me := s.Auth, s
 				r := chi.NewRouter()
 				nethttp.Mount(r, auth)
 				r.Group(func(r chi.Router) {
 					r.Use(nethttp.Middleware(auth))
 					r.Handle("/me", me)
 				})
-				return serveHTTP(r)
+				return wiring.ServeHTTP(r)
 			},
-			"chi in a group": func(s *site) server {
+			"chi in a group": func(s *wiring.Site) wiring.Server {
 				r := chi.NewRouter()
-				nethttp.Mount(r.With(nethttp.Middleware(s.auth)), s.auth)
-				return serveHTTP(r)
+				nethttp.Mount(r.With(nethttp.Middleware(s.Auth)), s.Auth)
+				return wiring.ServeHTTP(r)
 			},
-			"gin with a handler between": func(s *site) server {
+			"gin with a handler between": func(s *wiring.Site) wiring.Server {
 				r := gin.New()
-				ginotp.Mount(r.Use(ginotp.Middleware(s.auth), s.gin), s.auth)
-				return serveHTTP(r)
+				ginotp.Mount(r.Use(ginotp.Middleware(s.Auth), ginHandler(s)), s.Auth)
+				return wiring.ServeHTTP(r)
 			},
-			"fiber with All": func(s *site) server {
+			"fiber with All": func(s *wiring.Site) wiring.Server {
 				app := fiber.New()
-				app.All("/*", fiberotp.Middleware(s.auth), fiberNext)
-				fiberotp.Mount(app, s.auth)
+				app.All("/*", fiberotp.Middleware(s.Auth), fiberNext)
+				fiberotp.Mount(app, s.Auth)
 				return ownServer(app)
 			},
 		},
 		"/acme": {
-			"gin": func(s *site) server {
+			"gin": func(s *wiring.Site) wiring.Server {
 				r := gin.New()
-				r.Use(ginotp.Middleware(s.auth))
-				ginotp.Mount(r.Group("/:tenant"), s.auth)
-				return serveHTTP(r)
+				r.Use(ginotp.Middleware(s.Auth))
+				ginotp.Mount(r.Group("/:tenant"), s.Auth)
+				return wiring.ServeHTTP(r)
 			},
-			"fiber": fiberWith(func(app *fiber.App, s *site) { fiberotp.Mount(app.Use("/*", fiberNext).Group("/:tenant"), s.auth) }),
+			"fiber": fiberWith(func(app *fiber.App, s *wiring.Site) {
+				fiberotp.Mount(app.Use("/*", fiberNext).Group("/:tenant"), s.Auth)
+			}),
 		},
 		"/API": {
-			"fiber sub-app": fiberWith(func(app *fiber.App, s *site) {
+			"fiber sub-app": fiberWith(func(app *fiber.App, s *wiring.Site) {
 				sub := fiber.New()
-				fiberotp.Mount(sub, s.auth)
+				fiberotp.Mount(sub, s.Auth)
 				app.Mount("/API", sub)
 			}),
 		},
 	} {
-		eachSite(t, builds, func(s *site) { s.useEndpoints(prefix) })
+		wiring.EachSite(t, builds, func(s *wiring.Site) { s.UseEndpoints(prefix) })
 	}
 }
 
 // The first middleware answers for the endpoints, and must not do so for a later one.
 func TestLaterScopesStillGuardRegistration(t *testing.T) {
 	created := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusCreated) })
-	both := func(s *site) (first, scoped func(http.Handler) http.Handler) {
-		return nethttp.Middleware(s.auth), nethttp.RequireScopes(s.auth, "admin")
+	both := func(s *wiring.Site) (first, scoped func(http.Handler) http.Handler) {
+		return nethttp.Middleware(s.Auth), nethttp.RequireScopes(s.Auth, "admin")
 	}
-	eachSite(t, map[string]func(*site) server{
-		"directly": func(s *site) server {
+	wiring.EachSite(t, map[string]func(*wiring.Site) wiring.Server{
+		"directly": func(s *wiring.Site) wiring.Server {
 			first, scoped := both(s)
-			return serveHTTP(first(scoped(opaque(s.mux()))))
+			return wiring.ServeHTTP(first(scoped(opaque(mounted(s)))))
 		},
-		"around a mux": func(s *site) server {
+		"around a mux": func(s *wiring.Site) wiring.Server {
 			first, scoped := both(s)
 			mux := http.NewServeMux()
-			defer nethttp.Mount(mux, s.auth)
-			return serveHTTP(first(opaque(scoped(mux))))
+			defer nethttp.Mount(mux, s.Auth)
+			return wiring.ServeHTTP(first(opaque(scoped(mux))))
 		},
-		"chi with Use": func(s *site) server {
+		"chi with Use": func(s *wiring.Site) wiring.Server {
 			first, scoped := both(s)
 			r := chi.NewRouter()
 			r.Use(first, opaque, scoped, opaque)
 			r.Handle("/me", s)
-			nethttp.Mount(r, s.auth)
-			return serveHTTP(r)
+			nethttp.Mount(r, s.Auth)
+			return wiring.ServeHTTP(r)
 		},
-		"chi in a group": func(s *site) server {
+		"chi in a group": func(s *wiring.Site) wiring.Server {
 			first, scoped := both(s)
 			r := chi.NewRouter()
 			r.Use(first)
-			nethttp.Mount(r.With(scoped, opaque), s.auth)
-			return serveHTTP(r)
+			nethttp.Mount(r.With(scoped, opaque), s.Auth)
+			return wiring.ServeHTTP(r)
 		},
-		"chi with Use, mounted in a group": func(s *site) server {
+		"chi with Use, mounted in a group": func(s *wiring.Site) wiring.Server {
 			first, scoped := both(s)
 			r := chi.NewRouter()
 			r.Use(first, opaque, scoped)
-			r.Group(func(r chi.Router) { nethttp.Mount(r.With(opaque), s.auth) })
-			return serveHTTP(r)
+			r.Group(func(r chi.Router) { nethttp.Mount(r.With(opaque), s.Auth) })
+			return wiring.ServeHTTP(r)
 		},
-		"around an outer mux": func(s *site) server {
+		"around an outer mux": func(s *wiring.Site) wiring.Server {
 			first, scoped := both(s)
 			root, middle := http.NewServeMux(), http.NewServeMux()
 			root.Handle("/", middle)
-			middle.Handle("/auth/", opaque(s.mux()))
-			return serveHTTP(first(opaque(scoped(root))))
+			middle.Handle("/auth/", opaque(mounted(s)))
+			return wiring.ServeHTTP(first(opaque(scoped(root))))
 		},
-		"own handler on a mux": func(s *site) server {
+		"own handler on a mux": func(s *wiring.Site) wiring.Server {
 			first, scoped := both(s)
 			mux := http.NewServeMux()
 			mux.Handle("POST /auth/register", scoped(created))
-			nethttp.Mount(mux, s.auth)
-			return serveHTTP(first(opaque(mux)))
+			nethttp.Mount(mux, s.Auth)
+			return wiring.ServeHTTP(first(opaque(mux)))
 		},
-		"own handler on chi": func(s *site) server {
+		"own handler on chi": func(s *wiring.Site) wiring.Server {
 			first, scoped := both(s)
 			r := chi.NewRouter()
 			r.Use(first)
-			nethttp.Mount(r, s.auth)
+			nethttp.Mount(r, s.Auth)
 			r.With(scoped).Post("/auth/register", created)
-			return serveHTTP(r)
+			return wiring.ServeHTTP(r)
 		},
-		"fiber, inside a function for that path": func(s *site) server {
-			app, scoped := fiber.New(), fiberotp.RequireScopes(s.auth, "admin")
-			app.Use(fiberotp.Middleware(s.auth))
+		"fiber, inside a function for that path": func(s *wiring.Site) wiring.Server {
+			app, scoped := fiber.New(), fiberotp.RequireScopes(s.Auth, "admin")
+			app.Use(fiberotp.Middleware(s.Auth))
 			app.Use("/auth/register", func(c *fiber.Ctx) error { return scoped(c) })
-			fiberotp.Mount(app, s.auth)
+			fiberotp.Mount(app, s.Auth)
 			return ownServer(app)
 		},
-		"gin": func(s *site) server {
+		"gin": func(s *wiring.Site) wiring.Server {
 			r := gin.New()
-			r.Use(ginotp.Middleware(s.auth), func(*gin.Context) {})
-			ginotp.Mount(r.Group("/", ginotp.RequireScopes(s.auth, "admin")), s.auth)
-			return serveHTTP(r)
+			r.Use(ginotp.Middleware(s.Auth), func(*gin.Context) {})
+			ginotp.Mount(r.Group("/", ginotp.RequireScopes(s.Auth, "admin")), s.Auth)
+			return wiring.ServeHTTP(r)
 		},
-		"fiber": func(s *site) server {
+		"fiber": func(s *wiring.Site) wiring.Server {
 			app := fiber.New()
-			app.Use(fiberotp.Middleware(s.auth), fiberNext)
-			app.Use("/Auth/reg", fiberotp.RequireScopes(s.auth, "admin"))
-			fiberotp.Mount(app, s.auth)
+			app.Use(fiberotp.Middleware(s.Auth), fiberNext)
+			app.Use("/Auth/reg", fiberotp.RequireScopes(s.Auth, "admin"))
+			fiberotp.Mount(app, s.Auth)
 			return ownServer(app)
 		},
-	}, func(s *site) {
-		s.expect(s.send("POST", "/auth/register", registration, ""), 401)
-		user := signerFor(s.T, s.auth, core.Login{Subject: "u2"})
-		s.expect(s.send("POST", "/auth/register", registration, user.Sign("POST", "/auth/register", registration)), 403)
-		s.expect(s.signed("POST", "/auth/register", registration), 201)
-		rig.Equal(s, s.send("POST", "/auth/login", "{}", "").code, core.CodeInvalidRequest)
+	}, func(s *wiring.Site) {
+		s.Expect(s.Send("POST", "/auth/register", wiring.Registration, ""), 401)
+		user := wiring.SignerFor(s.T, s.Auth, core.Login{Subject: "u2"})
+		s.Expect(s.Send("POST", "/auth/register", wiring.Registration, user.Sign("POST", "/auth/register", wiring.Registration)), 403)
+		s.Expect(s.Signed("POST", "/auth/register", wiring.Registration), 201)
+		rig.Equal(s, s.Send("POST", "/auth/login", "{}", "").Code, core.CodeInvalidRequest)
 	})
 }
 
@@ -233,110 +211,112 @@ func TestAuthorizeRegistrationSeesTheCaller(t *testing.T) {
 		}
 		return nil
 	}
-	for _, build := range []func(*site) server{
-		func(s *site) server { return serveHTTP(nethttp.Middleware(s.auth)(opaque(s.mux()))) },
-		func(s *site) server {
-			r := gin.New()
-			ginotp.Mount(r.Use(ginotp.Middleware(s.auth)), s.auth)
-			return serveHTTP(r)
+	for _, build := range []func(*wiring.Site) wiring.Server{
+		func(s *wiring.Site) wiring.Server {
+			return wiring.ServeHTTP(nethttp.Middleware(s.Auth)(opaque(mounted(s))))
 		},
-		func(s *site) server {
+		func(s *wiring.Site) wiring.Server {
+			r := gin.New()
+			ginotp.Mount(r.Use(ginotp.Middleware(s.Auth)), s.Auth)
+			return wiring.ServeHTTP(r)
+		},
+		func(s *wiring.Site) wiring.Server {
 			app := fiber.New()
-			fiberotp.Mount(app.Use(fiberotp.Middleware(s.auth)), s.auth)
+			fiberotp.Mount(app.Use(fiberotp.Middleware(s.Auth)), s.Auth)
 			return ownServer(app)
 		},
 	} {
-		s := newSite(t, cfg, build)
-		s.expect(s.send("POST", "/auth/register", registration, ""), 403)
-		s.expect(s.signed("POST", "/auth/register", registration), 201)
+		s := wiring.NewSite(t, cfg, build)
+		s.Expect(s.Send("POST", "/auth/register", wiring.Registration, ""), 403)
+		s.Expect(s.Signed("POST", "/auth/register", wiring.Registration), 201)
 	}
 }
 
 func TestSecondListenerRunsNoHandlerAtAnEndpointsPath(t *testing.T) {
-	s := newSite(t, core.Config{}, func(s *site) server {
-		s.mux()
-		return serveHTTP(nethttp.RequireScopes(s.auth, "admin")(s))
+	s := wiring.NewSite(t, core.Config{}, func(s *wiring.Site) wiring.Server {
+		mounted(s)
+		return wiring.ServeHTTP(nethttp.RequireScopes(s.Auth, "admin")(s))
 	})
-	for _, path := range s.auth.Endpoints() {
-		for _, method := range methods {
-			s.send(method, path, "", "")
+	for _, path := range s.Auth.Endpoints() {
+		for _, method := range wiring.Methods {
+			s.Send(method, path, "", "")
 		}
 	}
-	rig.Equal(t, s.ran, 0)
-	s.expectCaller(s.signed("DELETE", "/auth/login", ""))
+	rig.Equal(t, s.Ran, 0)
+	s.ExpectCaller(s.Signed("DELETE", "/auth/login", ""))
 }
 
 func TestFiberRouteThatFitsAnEndpointsPathNeedsItsToken(t *testing.T) {
-	s := newSite(t, core.Config{}, func(s *site) server {
+	s := wiring.NewSite(t, core.Config{}, func(s *wiring.Site) wiring.Server {
 		app := fiber.New()
-		app.Delete("/:bucket/:name", fiberotp.RequireScopes(s.auth, "admin"), s.fiber)
-		app.Post("/files/*", fiberotp.Middleware(s.auth), s.fiber)
-		fiberotp.Mount(app, s.auth)
-		fiberotp.Mount(app.Group("/:tenant"), s.auth)
+		app.Delete("/:bucket/:name", fiberotp.RequireScopes(s.Auth, "admin"), fiberHandler(s))
+		app.Post("/files/*", fiberotp.Middleware(s.Auth), fiberHandler(s))
+		fiberotp.Mount(app, s.Auth)
+		fiberotp.Mount(app.Group("/:tenant"), s.Auth)
 		return ownServer(app)
 	})
-	s.expect(s.send("DELETE", "/auth/login", "", ""), 405)
-	s.expect(s.send("DELETE", "/auth/login", "", "OTJWT a.b.c"), 401)
-	rig.Equal(t, s.ran, 0)
-	s.expectCaller(s.signed("DELETE", "/auth/login", ""))
-	s.expectCaller(s.signed("POST", "/files/auth/logout", ""))
+	s.Expect(s.Send("DELETE", "/auth/login", "", ""), 405)
+	s.Expect(s.Send("DELETE", "/auth/login", "", "OTJWT a.b.c"), 401)
+	rig.Equal(t, s.Ran, 0)
+	s.ExpectCaller(s.Signed("DELETE", "/auth/login", ""))
+	s.ExpectCaller(s.Signed("POST", "/files/auth/logout", ""))
 }
 
 func TestMountBesideOtherRoutesOfAServeMux(t *testing.T) {
-	catchAll := func(mux *http.ServeMux, s *site) {
+	catchAll := func(mux *http.ServeMux, s *wiring.Site) {
 		mux.Handle("GET /", s)
 		mux.Handle("OPTIONS /", s)
 		mux.HandleFunc("GET /auth/login", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "a page") })
 	}
-	eachSite(t, map[string]func(*site) server{
-		"Mount first": func(s *site) server {
-			mux := s.mux()
+	wiring.EachSite(t, map[string]func(*wiring.Site) wiring.Server{
+		"Mount first": func(s *wiring.Site) wiring.Server {
+			mux := mounted(s)
 			catchAll(mux, s)
-			return serveHTTP(mux)
+			return wiring.ServeHTTP(mux)
 		},
-		"Mount last": func(s *site) server {
+		"Mount last": func(s *wiring.Site) wiring.Server {
 			mux := http.NewServeMux()
 			catchAll(mux, s)
-			nethttp.Mount(mux, s.auth)
-			return serveHTTP(mux)
+			nethttp.Mount(mux, s.Auth)
+			return wiring.ServeHTTP(mux)
 		},
-	}, func(s *site) {
-		s.useEndpoints("")
-		rig.Equal(s, s.send("GET", "/auth/login", "", "").body, "a page")
-		rig.Equal(s, s.send("GET", "/auth/renew", "", "").code, core.CodeMethodNotAllowed)
-		s.expect(s.send("GET", "/index.html", "", ""), 200)
-		rig.Equal(s, s.ran, 1)
+	}, func(s *wiring.Site) {
+		s.UseEndpoints("")
+		rig.Equal(s, s.Send("GET", "/auth/login", "", "").Body, "a page")
+		rig.Equal(s, s.Send("GET", "/auth/renew", "", "").Code, core.CodeMethodNotAllowed)
+		s.Expect(s.Send("GET", "/index.html", "", ""), 200)
+		rig.Equal(s, s.Ran, 1)
 	})
 }
 
 func TestOwnLoginBeforeMountKeepsItsPath(t *testing.T) {
-	s := newSite(t, core.Config{}, func(s *site) server {
+	s := wiring.NewSite(t, core.Config{}, func(s *wiring.Site) wiring.Server {
 		mux := http.NewServeMux()
 		mux.Handle("POST /auth/login", s)
-		nethttp.Mount(mux, s.auth)
-		return serveHTTP(mux)
+		nethttp.Mount(mux, s.Auth)
+		return wiring.ServeHTTP(mux)
 	})
-	s.expect(s.send("POST", "/auth/login", "", ""), 200)
-	rig.Equal(t, s.ran, 1)
+	s.Expect(s.Send("POST", "/auth/login", "", ""), 200)
+	rig.Equal(t, s.Ran, 1)
 }
 
 func TestForgottenMountIsNamed(t *testing.T) {
-	eachSite(t, map[string]func(*site) server{
-		"nethttp": func(s *site) server { return serveHTTP(nethttp.Middleware(s.auth)(s)) },
-		"gin": func(s *site) server {
+	wiring.EachSite(t, map[string]func(*wiring.Site) wiring.Server{
+		"nethttp": func(s *wiring.Site) wiring.Server { return wiring.ServeHTTP(nethttp.Middleware(s.Auth)(s)) },
+		"gin": func(s *wiring.Site) wiring.Server {
 			r := gin.New()
-			r.Use(ginotp.Middleware(s.auth))
-			return serveHTTP(r)
+			r.Use(ginotp.Middleware(s.Auth))
+			return wiring.ServeHTTP(r)
 		},
-		"fiber": func(s *site) server {
+		"fiber": func(s *wiring.Site) wiring.Server {
 			app := fiber.New()
-			app.Use(fiberotp.Middleware(s.auth))
+			app.Use(fiberotp.Middleware(s.Auth))
 			return ownServer(app)
 		},
-	}, func(s *site) {
-		rig.Contains(s, s.expect(s.send("POST", "/auth/login", "{}", ""), 401).body, "has not called Mount")
-		rig.Contains(s, s.log.String(), "has not called Mount")
-		rig.Lacks(s, s.expect(s.send("POST", "/login", "{}", ""), 401).body, "Mount")
+	}, func(s *wiring.Site) {
+		rig.Contains(s, s.Expect(s.Send("POST", "/auth/login", "{}", ""), 401).Body, "has not called Mount")
+		rig.Contains(s, s.Logged.String(), "has not called Mount")
+		rig.Lacks(s, s.Expect(s.Send("POST", "/login", "{}", ""), 401).Body, "Mount")
 	})
 }
 
@@ -346,16 +326,16 @@ func TestGinRunsNoHandlerAfterAPanic(t *testing.T) {
 			panic("OnEvent")
 		}
 	}}
-	s := newSite(t, cfg, func(s *site) server {
+	s := wiring.NewSite(t, cfg, func(s *wiring.Site) wiring.Server {
 		r := gin.New()
 		r.Use(gin.CustomRecoveryWithWriter(io.Discard, func(*gin.Context, any) {}))
-		r.GET("/event", ginotp.Middleware(s.auth), s.gin)
-		r.GET("/skip", ginotp.MiddlewareWith(s.auth, ginotp.Options{Skip: func(*gin.Context) bool { panic("Skip") }}), s.gin)
-		return serveHTTP(r)
+		r.GET("/event", ginotp.Middleware(s.Auth), ginHandler(s))
+		r.GET("/skip", ginotp.MiddlewareWith(s.Auth, ginotp.Options{Skip: func(*gin.Context) bool { panic("Skip") }}), ginHandler(s))
+		return wiring.ServeHTTP(r)
 	})
-	s.send("GET", "/event", "", "")
-	s.send("GET", "/skip", "", "")
-	rig.Equal(t, s.ran, 0)
+	s.Send("GET", "/event", "", "")
+	s.Send("GET", "/skip", "", "")
+	rig.Equal(t, s.Ran, 0)
 }
 
 func TestMissingAuthFailsAtSetUp(t *testing.T) {

@@ -79,19 +79,19 @@ func reverseProxy(s *site, addr string) http.RoundTripper {
 	return server.Client().Transport
 }
 
-func TestBehindNginx(t *testing.T) { testBehind(t, nginx) }
+func (u suite) TestBehindNginx(t *testing.T) { u.testBehind(t, nginx) }
 
-func TestBehindReverseProxy(t *testing.T) { testBehind(t, reverseProxy) }
+func (u suite) TestBehindReverseProxy(t *testing.T) { u.testBehind(t, reverseProxy) }
 
-func testBehind(t *testing.T, startProxy proxy) {
-	eachFramework(t, func(t *testing.T, f framework) {
+func (u suite) testBehind(t *testing.T, startProxy proxy) {
+	u.eachFramework(t, func(t *testing.T, f Framework) {
 		behind := func(cfg core.Config) (s *site, public string, base http.RoundTripper) {
 			addr := testenv.FreeAddr(t)
 			public = "https://" + addr
 			if cfg.Origins == nil {
 				cfg.Origins = []string{public}
 			}
-			s = start(t, f, cfg)
+			s = start(t, f.App, cfg)
 			return s, public, startProxy(s, addr)
 		}
 
@@ -132,9 +132,9 @@ func testBehind(t *testing.T, startProxy proxy) {
 	})
 }
 
-func TestGETOnADroppedConnectionIsSignedAgain(t *testing.T) {
-	eachFramework(t, func(t *testing.T, f framework) {
-		s := start(t, f, core.Config{Origins: []string{"http://localhost"}})
+func (u suite) TestGETOnADroppedConnectionIsSignedAgain(t *testing.T) {
+	u.eachFramework(t, func(t *testing.T, f Framework) {
+		s := start(t, f.App, core.Config{Origins: []string{"http://localhost"}})
 		faulty := testenv.StartProxy(t, s.addr)
 		s.raw.DialContext = func(ctx context.Context, network, _ string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, network, faulty.Addr)
@@ -147,11 +147,11 @@ func TestGETOnADroppedConnectionIsSignedAgain(t *testing.T) {
 	})
 }
 
-func TestPOSTRepeatedByAProxyRunsOnce(t *testing.T) {
-	eachFramework(t, func(t *testing.T, f framework) {
+func (u suite) TestPOSTRepeatedByAProxyRunsOnce(t *testing.T) {
+	u.eachFramework(t, func(t *testing.T, f Framework) {
 		repeater := httptest.NewUnstartedServer(nil)
 		public := "http://" + repeater.Listener.Addr().String()
-		s := start(t, f, core.Config{Origins: []string{public}})
+		s := start(t, f.App, core.Config{Origins: []string{public}})
 		repeater.Config.Handler = &httputil.ReverseProxy{
 			Rewrite: func(*httputil.ProxyRequest) {},
 			Transport: rig.RoundTripFunc(func(r *http.Request) (*http.Response, error) {

@@ -24,9 +24,9 @@ func (s *site) grantAndCookie(a answer) (rig.Signer, *http.Cookie) {
 	return rig.NewSigner(grant, s.origin, s.clock.Now), a.Cookies()[0]
 }
 
-func TestCookieBinding(t *testing.T) {
+func (u suite) TestCookieBinding(t *testing.T) {
 	for origin, name := range map[string]string{"https://api.example.com": "__Host-otjwt", "http://localhost": "otjwt"} {
-		eachSite(t, core.Config{Origins: []string{origin}}, func(s *site) {
+		u.eachSite(t, core.Config{Origins: []string{origin}}, func(s *site) {
 			signer, cookie := s.grantAndCookie(s.send(post, "/issue", "", "", "Cookie", name+"=malformed"))
 			rig.Equal(s, cookie.String(), (&http.Cookie{
 				Name: name, Value: cookie.Value, Path: "/", MaxAge: 30 * 24 * 3600,
@@ -49,7 +49,7 @@ func TestCookieBinding(t *testing.T) {
 			s.expect(s.signed(signer, get, "/api/x", "", "Cookie", pair), passed)
 
 			// A login with a key keeps the browser's cookie, and is bound to it.
-			key, err := s.auth.CreateServiceKey(s.Context(), core.ServiceKey{Subject: browserLogin.Subject})
+			key, err := s.Auth.CreateServiceKey(s.Context(), core.ServiceKey{Subject: BrowserLogin.Subject})
 			rig.OK(s, err)
 			proof := wire.LoginProof(wire.KeyBytes(key), origin, key.ID(), signer.Factor(wire.FormEmpty))
 			body, _ := json.Marshal(wire.LoginRequest{KeyID: key.ID(), Proof: proof.Encode(), Cookie: true})
@@ -64,11 +64,11 @@ func TestCookieBinding(t *testing.T) {
 }
 
 // Script can set the cookie before the server has, and would then know its value.
-func TestPlantedCookieIsNotKept(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestPlantedCookieIsNotKept(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		_, ended := s.grantAndCookie(s.send(post, "/issue", "", ""))
-		rig.OK(s, s.auth.EndSessions(s.Context(), browserLogin.Subject))
-		_, attackers, err := s.auth.IssueWithCookie(s.Context(), http.Header{}, core.Login{Subject: "attacker"})
+		rig.OK(s, s.Auth.EndSessions(s.Context(), BrowserLogin.Subject))
+		_, attackers, err := s.Auth.IssueWithCookie(s.Context(), http.Header{}, core.Login{Subject: "attacker"})
 		rig.OK(s, err)
 		for _, planted := range []string{strings.Repeat("A", 43), attackers.Value, ended.Value} {
 			signer, _ := s.grantAndCookie(s.send(post, "/issue", "", "", "Cookie", "otjwt="+planted))
@@ -87,9 +87,9 @@ func (s *site) signURL(path string) string {
 	return url
 }
 
-func TestURLTokenWorksOnceAndOnlyWhereAllowed(t *testing.T) {
+func (u suite) TestURLTokenWorksOnceAndOnlyWhereAllowed(t *testing.T) {
 	for _, mode := range []core.Mode{core.ModeRequest, core.ModeTOTP} {
-		eachSite(t, core.Config{Mode: mode}, func(s *site) {
+		u.eachSite(t, core.Config{Mode: mode}, func(s *site) {
 			for _, path := range []string{"/url/x", "/url/x?", "/url/x?a=1&otjwt=old&b=%26"} {
 				url := s.signURL(path)
 				s.expect(s.send(get, url, "", ""), passed)
@@ -107,8 +107,8 @@ func TestURLTokenWorksOnceAndOnlyWhereAllowed(t *testing.T) {
 	}
 }
 
-func TestWebSocketAndEventsBehindTheMiddleware(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestWebSocketAndEventsBehindTheMiddleware(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		for url, via := range map[string]http.RoundTripper{s.url + "/socket": s.client(), s.signURL("/socket"): s.raw} {
 			conn, _, err := websocket.Dial(s.Context(), url, &websocket.DialOptions{HTTPClient: &http.Client{Transport: via}}) //nolint:bodyclose // Dial owns the body
 			rig.OK(s, err)
@@ -133,8 +133,8 @@ func (s *site) preflight(path string) answer {
 		"Access-Control-Request-Method", http.MethodPut, "Access-Control-Request-Headers", "authorization,content-type")
 }
 
-func TestPreflightNeedsNoTokenAndRunsNoHandler(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestPreflightNeedsNoTokenAndRunsNoHandler(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		for _, path := range []string{"/api/x", "/admin/x", "/auth/login"} {
 			a := s.preflight(path)
 			rig.Equal(s, a.StatusCode, 204)

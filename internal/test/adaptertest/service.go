@@ -8,14 +8,14 @@ import (
 	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
-func TestMiddlewareOfAServiceThatOnlyVerifies(t *testing.T) {
+func (u suite) TestMiddlewareOfAServiceThatOnlyVerifies(t *testing.T) {
 	const origin = "https://reports.example.com"
 	secrets, ledger := core.NewSecrets(core.GenerateSecret()), core.NewMemoryLedger(16)
 	keys, err := secrets.VerifierKeys(origin)
 	rig.OK(t, err)
-	eachSite(t, core.Config{Origins: []string{origin}, VerifierKeys: core.NewVerifierKeys(keys), Ledger: ledger}, func(s *site) {
+	u.eachSite(t, core.Config{Origins: []string{origin}, VerifierKeys: core.NewVerifierKeys(keys), Ledger: ledger}, func(s *site) {
 		issuer := otjwttest.NewAuth(s, core.Config{Secrets: secrets, ServiceOrigins: []string{origin}, Ledger: ledger, Now: s.clock.Now})
-		want := seen{Subject: "u1", FromContext: "u1", Body: digest("body"), Scopes: []string{"admin"}, Claims: claims{Tenant: "acme"}}
+		want := seen{Subject: "u1", FromContext: "u1", Body: digest("body"), Scopes: []string{"admin"}, Claims: Claims{Tenant: "acme"}}
 		grant, err := issuer.Issue(s.Context(), core.Login{Subject: "u1", Scopes: want.Scopes, Claims: want.Claims})
 		rig.OK(s, err)
 		signer := rig.NewSigner(grant, origin, s.clock.Now)

@@ -71,19 +71,19 @@ func (s *site) checkOddRequests(client http.RoundTripper, base string) {
 	rig.Equal(s, do(client, s.request(post, base+"/api/x", large)).seen.Body, digest(large))
 }
 
-func TestOddRequests(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) { s.checkOddRequests(s.client(), s.url) })
+func (u suite) TestOddRequests(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) { s.checkOddRequests(s.client(), s.url) })
 }
 
 // Fiber has no HTTP/2 of its own; TestBehindNginx brings it that.
-func TestHTTP2(t *testing.T) {
-	for _, f := range []framework{netHTTP, ginGonic} {
-		s := start(t, f, core.Config{})
+func (u suite) TestHTTP2(t *testing.T) {
+	u.onNetHTTP().eachFramework(t, func(t *testing.T, f Framework) {
+		s := start(t, f.App, core.Config{})
 		s.raw.Protocols = new(http.Protocols)
 		s.raw.Protocols.SetUnencryptedHTTP2(true)
 		s.checkOddRequests(s.client(), s.url)
 		rig.Equal(t, s.expect(s.send(post, "/api/x", "body", s.signer().Sign(post, "/api/x", "")), core.CodeBodyMismatch).ProtoMajor, 2)
-	}
+	})
 }
 
 // dial writes a request that no well-behaved client would.
@@ -101,8 +101,8 @@ func (s *site) read(r *bufio.Reader) answer {
 	return do(rig.RoundTripFunc(func(req *http.Request) (*http.Response, error) { return http.ReadResponse(r, req) }), s.request(get, "/", ""))
 }
 
-func TestTokenFitsOnlyItsOwnTarget(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestTokenFitsOnlyItsOwnTarget(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		signer := s.signer()
 		for _, c := range []struct {
 			signed, sent string
@@ -121,20 +121,19 @@ func TestTokenFitsOnlyItsOwnTarget(t *testing.T) {
 }
 
 // A router may serve what comes before a "://", so that must not be cut off.
-func TestOddTargetsDoNotPassForAnother(t *testing.T) {
-	for _, f := range catchAll(false) {
-		s := start(t, f, core.Config{})
+func (u suite) TestOddTargetsDoNotPassForAnother(t *testing.T) {
+	u.eachCatchAll(t, false, core.Config{}, func(t *testing.T, s *site, _ string) {
 		for _, target := range []string{"a:/admin/://h/me", "secret.txt#/://h/me", "http://h#/me", "/admin://h/me", "/me"} {
 			s.read(s.dial("GET %s HTTP/1.1\r\nHost: x\r\nAuthorization: %s\r\n\r\n", target, s.signer().Sign(get, "/me", "")))
 			rig.Equal(t, s.handled.Load() > 0, target == "/me")
 		}
-	}
+	})
 }
 
-func TestNothingIsDecompressedForABadToken(t *testing.T) {
+func (u suite) TestNothingIsDecompressedForABadToken(t *testing.T) {
 	const inflated = 64 << 20
 	bomb := gzipped(t, make([]byte, inflated))
-	eachSite(t, core.Config{}, func(s *site) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		s.expect(s.send(post, "/api/x", bomb, s.signer().Sign(post, "/api/x", "other"), "Content-Encoding", "gzip"), core.CodeBodyMismatch)
@@ -147,18 +146,18 @@ func TestNothingIsDecompressedForABadToken(t *testing.T) {
 }
 
 // Fiber reads a body itself, under its own ReadTimeout, unless it streams.
-func TestStalledBodyIsCutOff(t *testing.T) {
-	for _, f := range []framework{netHTTP, ginGonic, streamFiber} {
-		s := start(t, f, core.Config{Limits: core.Limits{BodyTimeout: 20 * time.Millisecond}})
+func (u suite) TestStalledBodyIsCutOff(t *testing.T) {
+	u.streaming().eachFramework(t, func(t *testing.T, f Framework) {
+		s := start(t, f.App, core.Config{Limits: core.Limits{BodyTimeout: 20 * time.Millisecond}})
 		stalled := s.dial("POST /api/x HTTP/1.1\r\nHost: x\r\nAuthorization: %s\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nbo\r\n",
 			s.signer().Sign(post, "/api/x", "body"))
 		s.expect(s.read(stalled), core.CodeBodyMismatch)
 		rig.Contains(t, s.log.String(), "timeout")
-	}
+	})
 }
 
-func TestUnreadBodyIsNotTakenForARequest(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestUnreadBodyIsNotTakenForARequest(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		inner := strings.Repeat("\r\n", 8<<10) + "GET /optional/x HTTP/1.1\r\nHost: x\r\n\r\n"
 		conn := s.dial("POST /api/x HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n%sGET /api/x HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n", len(inner), inner)
 		_, _ = io.Copy(io.Discard, conn)
@@ -167,48 +166,41 @@ func TestUnreadBodyIsNotTakenForARequest(t *testing.T) {
 	})
 }
 
-func TestEachRedirectHopIsSigned(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestEachRedirectHopIsSigned(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		moved := s.expect(do(s.client(), s.request(post, "/moved", "body")), passed)
 		rig.Equal(s, moved.Request.URL.Path, "/api/new")
 		rig.Equal(s, moved.seen.Body, digest("body"))
 	})
-	s := start(t, ginGonic, core.Config{})
-	for _, method := range []string{get, post} {
-		rig.Equal(t, s.expect(do(s.client(), s.request(method, "/nested/x/", "")), passed).Request.URL.Path, "/nested/x")
-	}
 }
 
-func TestBusyClientAcrossExpiries(t *testing.T) {
+func (u suite) TestBusyClientAcrossAnExpiry(t *testing.T) {
 	rig.Slow(t)
-	const goroutines, requests, expiries = 64, 20_000, 5
-	for _, c := range []struct {
-		framework
-		mode core.Mode
-	}{{netHTTP, core.ModeRequest}, {ginGonic, core.ModeRequest}, {defaultFiber, core.ModeRequest}, {netHTTP, core.ModeTOTP}, {netHTTP, core.ModeHOTP}} {
-		t.Run(c.name+"/"+string(c.mode), func(t *testing.T) {
-			var renewals, sent atomic.Int64
-			s := start(t, c.framework, core.Config{Mode: c.mode, OnEvent: countEvents(core.EventRenewal, &renewals)})
-			// The client's clock stands still, so every expiry comes as a surprise.
-			frozen := s.clock.Now()
-			client := s.transport(s.url, clienttransport.Config{Now: func() time.Time { return frozen }})
-			got := rig.Parallel(goroutines, func(int) core.Code {
-				for n := sent.Add(1); n <= requests; n = sent.Add(1) {
-					if n%(requests/(expiries+1)+1) == 0 {
-						s.clock.Advance(15*minute + 10*second)
-					}
-					if a := do(client, s.request(post, "/api/x", fmt.Sprint(n))); a.seen.Body != digest(fmt.Sprint(n)) {
-						return "failed: " + a.code()
-					}
-				}
-				return passed
-			})
-			rig.Equal(t, got, map[core.Code]int{passed: goroutines})
-			rig.Equal(t, s.handled.Load(), requests)
-			if n := renewals.Load(); n < expiries || n > 2*expiries {
-				t.Fatalf("%d renewals for %d expiries", n, expiries)
+	u.eachFramework(t, func(t *testing.T, f Framework) { busyClient(t, f, core.ModeRequest, 1_000, 1) })
+}
+
+func busyClient(t *testing.T, f Framework, mode core.Mode, requests, expiries int64) {
+	const goroutines = 64
+	var renewals, sent atomic.Int64
+	s := start(t, f.App, core.Config{Mode: mode, OnEvent: countEvents(core.EventRenewal, &renewals)})
+	// The client's clock stands still, so every expiry comes as a surprise.
+	frozen := s.clock.Now()
+	client := s.transport(s.url, clienttransport.Config{Now: func() time.Time { return frozen }})
+	got := rig.Parallel(goroutines, func(int) core.Code {
+		for n := sent.Add(1); n <= requests; n = sent.Add(1) {
+			if n%(requests/(expiries+1)+1) == 0 {
+				s.clock.Advance(15*minute + 10*second)
 			}
-		})
+			if a := do(client, s.request(post, "/api/x", fmt.Sprint(n))); a.seen.Body != digest(fmt.Sprint(n)) {
+				return "failed: " + a.code()
+			}
+		}
+		return passed
+	})
+	rig.Equal(t, got, map[core.Code]int{passed: goroutines})
+	rig.Equal(t, s.handled.Load(), requests)
+	if n := renewals.Load(); n < expiries || n > 2*expiries {
+		t.Fatalf("%d renewals for %d expiries", n, expiries)
 	}
 }
 

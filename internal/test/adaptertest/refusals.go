@@ -28,8 +28,8 @@ func edited(signer rig.Signer, segment int, old, replacement string) rig.Signer 
 	return signer
 }
 
-func TestRefusesMissingToken(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestRefusesMissingToken(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		s.expect(s.send(get, "/api/x", "", ""), core.CodeMissingToken)
 		bearer := s.expect(s.send(get, "/api/x", "", "Bearer "+s.signer().JWT0), core.CodeMissingToken)
 		rig.Contains(s, bearer.problem.Detail, "Bearer tokens are not accepted")
@@ -38,8 +38,9 @@ func TestRefusesMissingToken(t *testing.T) {
 	})
 }
 
-func TestRefusesMalformedAndForgedTokens(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestRefusesMalformedAndForgedTokens(t *testing.T) {
+	u.eachFramework(t, func(t *testing.T, f Framework) {
+		s := start(t, f.App, core.Config{})
 		signer := s.signer()
 		wrongKey, wrongOrigin := signer, signer
 		wrongKey.Key, wrongOrigin.Origin = make([]byte, 32), "https://other.example"
@@ -70,7 +71,7 @@ func TestRefusesMalformedAndForgedTokens(t *testing.T) {
 		s.expect(s.send(get, "/api/x?q=1", "", sign(signer), "Authorization", sign(signer)), core.CodeInvalidToken)
 		s.expect(s.send(get, "/api/x?q=1", "", sign(signer), "Authorization", "Bearer x"), core.CodeInvalidToken)
 		// Fiber's default header buffer turns this away before the middleware does.
-		if dots := s.send(get, "/api/x", "", "OTJWT "+strings.Repeat(".", 64<<10)); s.Name() != t.Name()+"/fiber" {
+		if dots := s.send(get, "/api/x", "", "OTJWT "+strings.Repeat(".", 64<<10)); !f.buffers() {
 			s.expect(dots, core.CodeInvalidToken)
 		}
 		rig.Equal(s, s.handled.Load(), 0)
@@ -78,13 +79,13 @@ func TestRefusesMalformedAndForgedTokens(t *testing.T) {
 	})
 }
 
-func TestRefusesOtherIssuerOrAudience(t *testing.T) {
-	eachFramework(t, func(t *testing.T, f framework) {
+func (u suite) TestRefusesOtherIssuerOrAudience(t *testing.T) {
+	u.eachFramework(t, func(t *testing.T, f Framework) {
 		cfg := core.Config{
 			Secrets: core.NewSecrets(core.GenerateSecret()), Store: core.NewMemoryStore(0), Ledger: core.NewMemoryLedger(0),
 			Issuer: "login", Audience: "orders",
 		}
-		s := start(t, f, cfg)
+		s := start(t, f.App, cfg)
 		for names, want := range map[[2]string]core.Code{
 			{"login", "orders"}: passed, {"other", "orders"}: core.CodeInvalidToken,
 			{"login", "billing"}: core.CodeInvalidToken, {"", ""}: core.CodeInvalidToken,
@@ -97,8 +98,8 @@ func TestRefusesOtherIssuerOrAudience(t *testing.T) {
 	})
 }
 
-func TestRefusesEndedSession(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestRefusesEndedSession(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		signer := s.signer()
 		s.expect(s.signed(edited(signer, 0, `"kid":"`, `"kid":"x`), get, "/api/x", ""), core.CodeSessionEnded)
 		s.expect(s.signed(edited(signer, 1, `"sid":"`, `"sid":"x`), get, "/api/x", ""), core.CodeSessionEnded)
@@ -109,8 +110,8 @@ func TestRefusesEndedSession(t *testing.T) {
 	})
 }
 
-func TestRefusesExpiredToken(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestRefusesExpiredToken(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		signer := s.signer()
 		s.clock.Advance(15*minute - time.Millisecond)
 		last := signer.Sign(get, "/api/x", "")
@@ -129,8 +130,8 @@ func TestRefusesExpiredToken(t *testing.T) {
 	})
 }
 
-func TestRefusesTimeOutsideTheWindow(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestRefusesTimeOutsideTheWindow(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		signer := s.signer()
 		for _, c := range []struct {
 			path string
@@ -148,8 +149,8 @@ func TestRefusesTimeOutsideTheWindow(t *testing.T) {
 	})
 }
 
-func TestRefusesAlteredBody(t *testing.T) {
-	eachSite(t, core.Config{Limits: core.Limits{BodyBytes: 100}}, func(s *site) {
+func (u suite) TestRefusesAlteredBody(t *testing.T) {
+	u.eachSite(t, core.Config{Limits: core.Limits{BodyBytes: 100}}, func(s *site) {
 		signer := s.signer()
 		full := strings.Repeat("x", 100)
 		for _, chunked := range []bool{false, true} {
@@ -177,8 +178,8 @@ func TestRefusesAlteredBody(t *testing.T) {
 	})
 }
 
-func TestRefusesMissingScope(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestRefusesMissingScope(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		with := func(scopes ...string) rig.Signer { return s.signerFor(core.Login{Subject: "u1", Scopes: scopes}) }
 		s.expect(s.signed(with("admin"), get, "/admin/x", ""), core.CodeInsufficientScope)
 		s.expect(s.signed(with("administrator", "read"), get, "/admin/x", ""), core.CodeInsufficientScope)
@@ -188,6 +189,23 @@ func TestRefusesMissingScope(t *testing.T) {
 		rig.Equal(s, s.handled.Load(), 0)
 		s.expect(s.signed(with("read", "admin"), get, "/admin/x", ""), passed)
 		s.expect(s.signed(with("admin"), get, "/scoped/x", ""), passed)
+	})
+}
+
+func (u suite) TestRefusesOldLogin(t *testing.T) {
+	u.eachSite(t, core.Config{FreshLogin: true}, func(s *site) {
+		for _, path := range []string{"/fresh/x", "/optfresh/x", "/thenfresh/x"} {
+			signer := s.signer()
+			s.clock.Advance(5*minute - second)
+			rig.Equal(s, s.expect(s.signed(signer, get, path, ""), passed).seen.Subject, "u1")
+			s.clock.Advance(2 * second)
+			s.expect(s.signed(signer, get, path, ""), core.CodeLoginTooOld)
+			s.expect(s.signed(s.signerFor(core.Login{Subject: "u1", Time: time.Unix(0, 0)}), get, path, ""), core.CodeLoginTooOld)
+			s.expect(s.send(get, path, "", ""), core.CodeMissingToken) // Optional does not help
+			rig.Equal(s, s.handled.Swap(0), 1)
+			s.expect(s.signed(signer, get, "/api/x", ""), passed)
+			s.handled.Store(0)
+		}
 	})
 }
 
@@ -219,11 +237,11 @@ func (h *hangingLedger) Spend(ctx context.Context, now time.Time, ref core.Token
 }
 
 // Package production does the same to real servers.
-func TestFailsClosed(t *testing.T) {
+func (u suite) TestFailsClosed(t *testing.T) {
 	rig.Slow(t)
-	eachFramework(t, func(t *testing.T, f framework) {
+	u.eachFramework(t, func(t *testing.T, f Framework) {
 		store, ledger := &failingStore{Store: core.NewMemoryStore(0)}, &hangingLedger{Ledger: core.NewMemoryLedger(0)}
-		s := start(t, f, core.Config{Store: store, Ledger: ledger, Limits: core.Limits{Timeout: time.Second}})
+		s := start(t, f.App, core.Config{Store: store, Ledger: ledger, Limits: core.Limits{Timeout: time.Second}})
 		signer := s.signer()
 		for _, broken := range []*atomic.Bool{&store.down, &ledger.hung} {
 			broken.Store(true)
@@ -235,8 +253,8 @@ func TestFailsClosed(t *testing.T) {
 	})
 }
 
-func TestRefusesTooManyRenewals(t *testing.T) {
-	eachSite(t, core.Config{Limits: core.Limits{RenewalsPerMinute: 2}}, func(s *site) {
+func (u suite) TestRefusesTooManyRenewals(t *testing.T) {
+	u.eachSite(t, core.Config{Limits: core.Limits{RenewalsPerMinute: 2}}, func(s *site) {
 		signer := s.signer()
 		token := signer.Sign(post, "/auth/renew", "")
 		s.expect(s.send(post, "/auth/renew", "", token), passed)
@@ -251,8 +269,8 @@ func TestRefusesTooManyRenewals(t *testing.T) {
 	})
 }
 
-func TestOneTokenIsAcceptedOnce(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestOneTokenIsAcceptedOnce(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		token := s.signer().Sign(get, "/api/x", "")
 		got := rig.Parallel(64, func(int) core.Code { return s.send(get, "/api/x", "", token).code() })
 		rig.Equal(s, got, map[core.Code]int{passed: 1, core.CodeTokenReplayed: 63})
@@ -260,10 +278,10 @@ func TestOneTokenIsAcceptedOnce(t *testing.T) {
 	})
 }
 
-func TestSpentTokenHasNoOtherSpelling(t *testing.T) {
+func (u suite) TestSpentTokenHasNoOtherSpelling(t *testing.T) {
 	const alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_"
 	for _, mode := range []core.Mode{core.ModeRequest, core.ModeHOTP} {
-		eachSite(t, core.Config{Mode: mode}, func(s *site) {
+		u.eachSite(t, core.Config{Mode: mode}, func(s *site) {
 			signer := s.signer()
 			token := signer.Sign(post, "/api/x", "body") // its last character has spare bits
 			if mode == core.ModeHOTP {
@@ -278,8 +296,8 @@ func TestSpentTokenHasNoOtherSpelling(t *testing.T) {
 	}
 }
 
-func TestFutureDatedTokenIsNeverAcceptedLater(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestFutureDatedTokenIsNeverAcceptedLater(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		signer := s.signer()
 		signer.Skew = 3 * minute
 		for _, path := range []string{"/api/x", "/auth/renew"} {
@@ -294,8 +312,8 @@ func TestFutureDatedTokenIsNeverAcceptedLater(t *testing.T) {
 }
 
 // Fiber reuses the memory of its strings for the next request on a connection.
-func TestTokensOnOneConnectionStayApart(t *testing.T) {
-	eachSite(t, core.Config{}, func(s *site) {
+func (u suite) TestTokensOnOneConnectionStayApart(t *testing.T) {
+	u.eachSite(t, core.Config{}, func(s *site) {
 		s.raw.MaxConnsPerHost = 1
 		var signers []rig.Signer
 		var first string

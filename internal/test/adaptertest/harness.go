@@ -30,7 +30,7 @@ const (
 // site is the app, running on one framework.
 type site struct {
 	*testing.T
-	*app
+	*App
 	addr, url string
 	origin    string // the first of Config.Origins
 	clock     rig.Clock
@@ -38,7 +38,7 @@ type site struct {
 	raw       *http.Transport
 }
 
-func start(t *testing.T, f framework, cfg core.Config) *site {
+func start(t *testing.T, serve Server, cfg core.Config) *site {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	rig.OK(t, err)
 	s := &site{T: t, addr: l.Addr().String(), url: "http://" + l.Addr().String()}
@@ -48,25 +48,15 @@ func start(t *testing.T, f framework, cfg core.Config) *site {
 		cfg.Origins = []string{s.url}
 	}
 	cfg.Now, cfg.Logger, cfg.Limits.PasswordKiB = s.clock.Now, s.log.Logger(), 8
-	s.app = &app{auth: otjwttest.NewAuth(t, cfg), release: make(chan struct{})}
-	s.origin = s.auth.Origins()[0]
-	f.serve(t, l, s.app)
+	s.App = &App{Auth: otjwttest.NewAuth(t, cfg), release: make(chan struct{})}
+	s.origin = s.Auth.Origins()[0]
+	serve(t, l, s.App)
 	t.Cleanup(func() { close(s.release) })
 	return s
 }
 
-func eachFramework(t *testing.T, test func(*testing.T, framework)) {
-	for _, f := range frameworks {
-		t.Run(f.name, func(t *testing.T) { test(t, f) })
-	}
-}
-
-func eachSite(t *testing.T, cfg core.Config, test func(*site)) {
-	eachFramework(t, func(t *testing.T, f framework) { test(start(t, f, cfg)) })
-}
-
 func (s *site) signerFor(login core.Login) rig.Signer {
-	grant, err := s.auth.Issue(s.Context(), login)
+	grant, err := s.Auth.Issue(s.Context(), login)
 	rig.OK(s, err)
 	return rig.NewSigner(grant, s.origin, s.clock.Now)
 }
@@ -80,7 +70,7 @@ func (s *site) transport(baseURL string, cfg clienttransport.Config) *clienttran
 		cfg.Now = s.clock.Now
 	}
 	if cfg.KeyStore == nil {
-		cfg.Login = func(ctx context.Context) (core.Grant, error) { return s.auth.Issue(ctx, core.Login{Subject: "u1"}) }
+		cfg.Login = func(ctx context.Context) (core.Grant, error) { return s.Auth.Issue(ctx, core.Login{Subject: "u1"}) }
 	}
 	transport, err := clienttransport.New(cfg)
 	rig.OK(s, err)
