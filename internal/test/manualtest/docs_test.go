@@ -146,8 +146,8 @@ func TestNamedTestsExist(t *testing.T) {
 		if err == nil && (entry.Name() == "node_modules" || entry.Name() == ".git") && entry.IsDir() {
 			return fs.SkipDir
 		}
-		if strings.HasSuffix(name, "_test.go") {
-			tests.WriteString(read(t, name))
+		if strings.HasSuffix(name, "_test.go") || strings.HasPrefix(name, "internal/test/adaptertest/") {
+			tests.WriteString(strings.ReplaceAll(read(t, name), "func (u suite) ", "func "))
 		}
 		return err
 	}))

@@ -124,4 +124,7 @@ func TestImportsPointOneWay(t *testing.T) {
 	rig.Lacks(t, run(t, root, "go", "list", "-f", "{{.Imports}}", "./core/protocol"), module)
 	rig.Lacks(t, run(t, root, "go", "list", "-deps", "./core"), module+"/internal/bridge", module+"/core/sqlstore", module+"/core/redisledger")
 	rig.Lacks(t, run(t, root, "go", "list", "-deps", "./core/...", "./clienttransport/...", "./nethttp", "./ginotp", "./fiberotp"), module+"/internal/test")
+	rig.Lacks(t, run(t, root, "go", "list", "-deps", "./internal/fastbridge", "./internal/test/adaptertest", "./internal/test/wiring"), "gofiber", "gin-gonic")
+	rig.Lacks(t, run(t, root+"/fiberotp/fiberv3", "go", "list", "-deps", "."), "fiber/v2", module+"/fiberotp\n", module+"/internal/test")
+	rig.Lacks(t, read(t, "go.mod"), "fiber/v3", "labstack", "go-chi")
 }
