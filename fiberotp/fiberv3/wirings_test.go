@@ -78,7 +78,7 @@ func TestTokenIsForThePathAsSentNotAsNormalized(t *testing.T) {
 }
 
 func TestRouteRewrittenByTheApplication(t *testing.T) {
-	wiring.EachSite(t, behind(fiber.Config{}, rewrite.New(rewrite.Config{Rules: map[string]string{"/v1/*": "/$1"}})), func(s *wiring.Site) {
+	wiring.EachSite(t, behind(fiber.Config{}, rewrite.New(rewrite.Config{RuleList: []rewrite.Rule{{From: "/v1/*", To: "/$1"}}})), func(s *wiring.Site) {
 		s.Expect(s.Send("GET", "/v1/me", "", s.Token("GET", "/me", "")), 401)
 		s.ExpectCaller(s.Signed("GET", "/v1/me", ""))
 	})

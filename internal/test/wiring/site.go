@@ -90,7 +90,7 @@ func (s *Site) ExpectCaller(got Answer) {
 // Registration is the body of a good one.
 const Registration = `{"username":"demo","password":"password1"}`
 
-// useEndpoints registers, logs in, renews, lists keys and logs out below prefix.
+// UseEndpoints registers, logs in, renews, lists keys and logs out below prefix.
 func (s *Site) UseEndpoints(prefix string) {
 	s.Helper()
 	var key wire.KeyResponse
