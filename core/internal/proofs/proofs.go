@@ -85,11 +85,9 @@ func (b *Book) Spend(ctx context.Context, now time.Time, owner Owner, proof *wir
 
 // recordTimely charges a proof that is kept for minutes to its subject.
 func (b *Book) recordTimely(ctx context.Context, owner Owner, record func() error) error {
-	allowance := b.Rates.New("proofs of this subject", owner.Subject, max(proofsPerSession*b.SessionsPerKey, leastProofs), time.Minute)
-	err := allowance.Take(ctx)
+	allowance, err := b.Rates.New("proofs of this subject", owner.Subject, max(proofsPerSession*b.SessionsPerKey, leastProofs), time.Minute).Begin(ctx)
 	if refusal.Has(err, protocol.CodeRateLimited) {
-		allowance = b.Rates.New("proofs of this key or session", owner.ID, spent.ReserveProofs, time.Minute)
-		err = allowance.Take(ctx)
+		allowance, err = b.Rates.New("proofs of this key or session", owner.ID, spent.ReserveProofs, time.Minute).Begin(ctx)
 	}
 	if refusal.Has(err, protocol.CodeRateLimited) {
 		return spent.ErrFull
@@ -112,10 +110,11 @@ func (b *Book) recordEarly(ctx context.Context, owner Owner, record func() error
 		ofSubject = b.Rates.New("sessions with early proofs", owner.Subject, earlySessions, maxProofLead)
 	}
 	ofNetwork := b.Rates.New("early proofs from this address", clientaddr.NetworkFrom(ctx), earlyPerNetwork, maxProofLead)
-	err := ofSubject.Take(ctx)
+	var networkPlace rate.Attempt
+	subjectPlace, err := ofSubject.Begin(ctx)
 	if err == nil {
-		if err = ofNetwork.Take(ctx); err != nil {
-			ofSubject.GiveBack(ctx)
+		if networkPlace, err = ofNetwork.Begin(ctx); err != nil {
+			subjectPlace.GiveBack(ctx)
 		}
 	}
 	// This counter is above 0 for an owner that has its place already.
@@ -131,8 +130,8 @@ func (b *Book) recordEarly(ctx context.Context, owner Owner, record func() error
 	case count == 0:
 		return spent.ErrFull
 	case count > 1 && delta > 0:
-		ofSubject.GiveBack(ctx)
-		ofNetwork.GiveBack(ctx)
+		subjectPlace.GiveBack(ctx)
+		networkPlace.GiveBack(ctx)
 	}
 	return record()
 }
