@@ -59,6 +59,8 @@ type Book struct {
 // Spend records a proof until no server would accept it, whatever its time. It
 // fails with spent.ErrSpent, ErrEarlyUnrecorded, or a refusal that wraps spent.ErrFull.
 func (b *Book) Spend(ctx context.Context, now time.Time, owner Owner, proof *wire.Proof) error {
+	// Whoever sends a copy from a log could hang up once its owner has been charged.
+	ctx = context.WithoutCancel(ctx)
 	keep := b.MaxAge + proofMargin
 	ahead := proof.Time - now.UnixMilli()
 	lead := time.Duration(min(max(ahead, -keep.Milliseconds()), maxProofLead.Milliseconds())) * time.Millisecond
