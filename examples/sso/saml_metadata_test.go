@@ -181,3 +181,34 @@ func TestSAMLMetadataFetchesAreBounded(t *testing.T) {
 	burst(func() { r.visitor(t).start("saml") })
 	p.wantFetches(t, 3)
 }
+
+// On a quiet server the copy may be days old when a login causes the next fetch.
+func TestSAMLWithdrawnCertificateIsRefusedDuringTheFetch(t *testing.T) {
+	r := newRig(t)
+	var onClock atomic.Pointer[func()]
+	r.configs[0].Now = func() time.Time {
+		if action := onClock.Load(); action != nil {
+			(*action)()
+		}
+		return r.now()
+	}
+	p := r.startEarlier(t, 24*time.Hour, unchanged)
+	v, other := r.visitor(t), r.visitor(t)
+	answer := v.answer("saml", nil)
+
+	withdraw, fetching, arrived := withAnotherCertificate(t), make(chan struct{}), make(chan struct{})
+	begin := sync.OnceFunc(func() { close(fetching) })
+	p.publish(func(xml string) string {
+		begin()
+		<-arrived
+		return withdraw(xml)
+	})
+	r.advance(24 * time.Hour)
+	var starting sync.WaitGroup
+	defer starting.Wait()
+	starting.Go(func() { other.start("saml") })
+	<-fetching
+	// The next to read the clock is the login that asks whether the copy is due.
+	onClock.Store(new(sync.OnceFunc(func() { close(arrived) })))
+	r.wantRefused(t, v.finish("saml", answer), "cannot validate signature")
+}

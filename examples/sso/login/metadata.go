@@ -94,17 +94,14 @@ func (m *samlMetadata) fetch(ctx context.Context) (*metadataCopy, error) {
 // entityID is the same in every copy.
 func (m *samlMetadata) entityID() string { return m.held.Load().entity.EntityID }
 
-// current returns metadata that has not expired.
+// current returns metadata that has not expired. Once a fetch is due, every login
+// waits for it: on a quiet server the copy may be days old, and whoever has a
+// withdrawn key could cause the fetch and log in while it runs.
 func (m *samlMetadata) current(ctx context.Context) (*saml.EntityDescriptor, error) {
-	switch held, now := m.held.Load(), m.server.cfg.Now(); {
-	case held.checkExpiry(now) != nil:
-		return m.latest(ctx)
-	// While one login fetches, the others make do with the valid copy.
-	case !now.Before(held.due) && m.fetching.TryLock():
-		defer m.fetching.Unlock()
-		m.refresh(ctx)
+	if held, now := m.held.Load(), m.server.cfg.Now(); now.Before(held.due) && held.checkExpiry(now) == nil {
+		return held.entity, nil
 	}
-	return m.unexpired()
+	return m.latest(ctx)
 }
 
 // latest is current, but fetches even if that is not due, or waits for the
