@@ -119,3 +119,13 @@ func TestSAMLAnswerWorksOnlyInItsBrowser(t *testing.T) {
 	r.wantRefused(t, other.finish("saml", rewrapped), "SubjectConfirmation")
 	r.wantGrant(t, owner.finish("saml", answer))
 }
+
+// A zero Login.Expires would stand for otjwt's own limit of 30 days.
+func TestSAMLSessionEndThatIsBlankDoesNotLengthenTheSession(t *testing.T) {
+	r := newRig(t)
+	for user, end := range map[string]string{"empty": "", "year-one": "0001-01-01T00:00:00Z"} {
+		v := r.visitor(t)
+		r.wantGrant(t, v.finish("saml", v.answer("saml", url.Values{"user": {user}, "end": {end}})))
+		r.wantSessionEnd(t, "saml:"+r.idp.url+"/saml/metadata#"+user, r.now().Add(8*time.Hour))
+	}
+}

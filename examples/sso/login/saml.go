@@ -125,7 +125,8 @@ func (l *SAML) finish(w http.ResponseWriter, r *http.Request) (core.Grant, error
 	}
 	expires := s.cfg.Now().Add(sessionLife)
 	for _, statement := range assertion.AuthnStatements {
-		if end := statement.SessionNotOnOrAfter; end != nil && end.Before(expires) {
+		// A blank attribute is read as the zero time, which Issue takes for no limit.
+		if end := statement.SessionNotOnOrAfter; end != nil && !end.IsZero() && end.Before(expires) {
 			expires = *end
 		}
 	}

@@ -41,7 +41,7 @@ export function samlProvider(origin, settings) {
 
   /**
    * Tests add the fields age (in minutes), format and sha1, to get assertions
-   * that are genuine and yet must be refused.
+   * that are genuine and yet must be refused, and end, for SessionNotOnOrAfter.
    * @param {URLSearchParams} form
    */
   async function respond(form) {
@@ -71,7 +71,7 @@ export function samlProvider(origin, settings) {
       ConditionsNotOnOrAfter: after(5),
       SubjectConfirmationDataNotOnOrAfter: after(5),
       AuthnInstant: new Date(authTime(form) * 1000).toISOString(),
-      SessionEnd: after(60),
+      SessionEnd: form.get("end") ?? after(60),
       AttributeStatement: "",
     };
     const signer = identityProvider(form.has("sha1") ? RSA_SHA1 : RSA_SHA256);
