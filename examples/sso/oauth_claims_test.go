@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"net/http"
 	"strings"
 	"testing"
 	"time"
@@ -14,6 +15,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 
 	"github.com/otjwt/otjwt/clienttransport"
+	"github.com/otjwt/otjwt/core"
 	"github.com/otjwt/otjwt/examples/sso/login"
 )
 
@@ -122,4 +124,21 @@ func TestOAuthMachineRuleCanBeConfigured(t *testing.T) {
 			t.Errorf("the pattern %q gave %v", pattern, err)
 		}
 	}
+}
+
+func TestClientWithAUsersTokensCannotLockTheirBrowserLogin(t *testing.T) {
+	r := newRig(t)
+	sign := r.addSigningKey(t, "ES256")
+	r.restart(t)
+	delegated := message{}
+	delegated.set("sub", demoUser)
+	for range core.MaxProofs {
+		r.wantGrant(t, r.trade(t, sign(delegated)))
+	}
+	r.wantFailure(t, r.trade(t, sign(delegated)), http.StatusTooManyRequests, "rate_limited", "too many unexpired credentials")
+
+	r.tap.Store(nil)
+	r.restart(t)
+	v := r.visitor(t)
+	r.wantGrant(t, v.finish("oidc", v.answer("oidc", nil)))
 }

@@ -114,7 +114,8 @@ func (o *OIDC) redeem(w http.ResponseWriter, r *http.Request, f flow) (subject s
 	if !equal(id.Nonce, attempt.derive("nonce")) {
 		return "", unknownTime, refuse(errors.New("the nonce is not that of this browser's login"))
 	}
-	if err := s.spend(ctx, subject, id.Nonce, id.Expiry); err != nil {
+	// Apart from the user's access tokens, whose record any of their clients can fill.
+	if err := s.spend(ctx, "browser "+subject, id.Nonce, id.Expiry); err != nil {
 		return "", unknownTime, err
 	}
 	s.endAttempt(w, f.cookie)
