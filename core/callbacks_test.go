@@ -47,6 +47,11 @@ func (s unrulyStore) Session(ctx context.Context, id string) (core.SessionRecord
 	return s.Store.Session(ctx, id)
 }
 
+func (s unrulyStore) Key(ctx context.Context, id string) (core.KeyRecord, error) {
+	s.u.at("Store.Key")
+	return s.Store.Key(ctx, id)
+}
+
 func (s unrulyStore) Update(ctx context.Context, subject string, decide func(core.Records) (core.Change, error)) error {
 	s.u.at("Store.Update")
 	defer s.u.at("Store.Update, committed")
@@ -195,6 +200,24 @@ func TestAbandonedCallsAreBoundedAndShared(t *testing.T) {
 		u.fault.Store(nil)
 		close(over)
 		rig.Equal(t, issue("greedy"), true)
+	})
+}
+
+func TestInventedKeysOfOneAddressLeaveTheStoreToOthers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		u := newUnruly(t)
+		s, login := u.signer(), u.loginRequest(u.serviceKey(core.ServiceKey{Subject: "job"}), "")
+		var stuck atomic.Int32
+		over := make(chan struct{})
+		defer close(over)
+		u.misbehave("Store.Key", func() { stuck.Add(1); <-over })
+		rig.Equal(t, rig.Parallel(1100, func(i int) core.Code {
+			invented := login
+			invented.KeyID = wire.Encode(fmt.Appendf(nil, "%016d", i))
+			return u.post("/login", invented).code
+		}), map[core.Code]int{core.CodeUnavailable: 1100})
+		rig.Equal(t, stuck.Load(), 128)
+		rig.Equal(t, u.renew(&s), passed)
 	})
 }
 

@@ -84,7 +84,8 @@
 //
 //   - A token: 8 KiB. An endpoint's body: 64 KiB. A profile: 16 KiB.
 //   - A subject, issuer or audience: 255 bytes. A username: 254. A label: 100. A user
-//     agent: 256, less its invisible characters. The reason for refusing a password: 512.
+//     agent: 256, with U+FFFD for
+//     each invisible character. The reason for refusing a password: 512.
 //   - A password: 8 characters to 1,024 bytes. Master secrets: 8. Forwarded hops that are
 //     read: 32.
 //   - Passwords waiting to be hashed: 256, of which 32 for registrations, for 10 s each.
@@ -126,8 +127,8 @@
 //     to whoever is furthest from a turn.
 //
 // A full memory ledger drops the sessions nearest to their expiry, and the rate counters
-// with the lowest counts. It never drops a proof: it refuses new ones with 429, and early
-// ones may fill only half of it.
+// with the lowest counts. It never drops a proof: it refuses new ones with 429, and those that are kept
+// for over 10 minutes may fill only half of it.
 //
 // These are the most bytes that the shares allow: the largest number of records times a
 // record's measured size, on 64-bit Go 1.26 and Redis 7.0. Go's garbage collector needs

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/otjwt/otjwt/core/internal/clientaddr"
 	"github.com/otjwt/otjwt/core/internal/guard"
 )
 
@@ -49,12 +50,21 @@ func readStore[T any](ctx context.Context, gate *guard.Gate, name string, read f
 	return guard.Call(ctx, gate, name, func(ctx context.Context) (T, error) { return read(ctx, name) })
 }
 
+// readForStranger is for a name that a client can invent, and that so cannot have the share.
+func readForStranger[T any](ctx context.Context, gate *guard.Gate, name string, read func(context.Context, string) (T, error)) (T, error) {
+	if !clientaddr.From(ctx).IsValid() {
+		return readStore(ctx, gate, name, read)
+	}
+	name = strings.Clone(name)
+	return guard.Call(ctx, gate, "from "+clientaddr.NetworkFrom(ctx), func(ctx context.Context) (T, error) { return read(ctx, name) })
+}
+
 func (s timedStore) Account(ctx context.Context, username string) (AccountRecord, error) {
-	return readStore(ctx, s.gate, username, s.Store.Account)
+	return readForStranger(ctx, s.gate, username, s.Store.Account)
 }
 
 func (s timedStore) Key(ctx context.Context, id string) (KeyRecord, error) {
-	return readStore(ctx, s.gate, id, s.Store.Key)
+	return readForStranger(ctx, s.gate, id, s.Store.Key)
 }
 
 func (s timedStore) Session(ctx context.Context, id string) (SessionRecord, KeyRecord, error) {

@@ -77,8 +77,10 @@
 //
 //   - A lost ledger. It records used credentials, at most 1,024 of each kind for a subject.
 //     Without them an access token can be traded once more until it expires, and so can a
-//     SAML assertion, for 90 s and with its browser's cookie. Keep access tokens short, or
+//     SAML assertion, for up to 270 s, with its browser's cookie. Keep access tokens short, or
 //     have spend insert into a durable table.
+//   - One OAuth client of a user against the others. It can fill their common record of
+//     used tokens, and with 64 sessions push out the user's older ones.
 //   - An access token that is stolen before it is traded. Whoever comes first gets the
 //     session.
 //   - A user who approves a CIBA prompt without comparing the code. A user with several
