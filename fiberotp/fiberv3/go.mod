@@ -4,7 +4,7 @@ go 1.26.0
 
 require (
 	github.com/gofiber/fiber/v3 v3.7.0
-	github.com/otjwt/otjwt v0.0.0-20261221032955-111b46ee0db6
+	github.com/otjwt/otjwt v0.0.0-20261221040415-7046cdc8169f
 	github.com/valyala/fasthttp v1.78.0
 )
 
