@@ -203,11 +203,28 @@ func (v *verifier) checkStillLive(ctx context.Context, now time.Time, t *known.T
 
 // spendExpirable stands in for steps 6 to 8.
 func (v *verifier) spendExpirable(ctx context.Context, now time.Time, by *signer, proof *wire.Proof, unstoppable bool) error {
+	// A logout that is on time ends the session, and must not wait in the session's queue.
+	if !unstoppable || v.checkTime(now, &by.factor, v.limits.MaxAge) != nil {
+		if err := v.barFromRoutes(ctx, now, by); err != nil {
+			return err
+		}
+	}
 	err := v.spendProof(ctx, now, proofs.Owner{Subject: by.Subject, ID: by.Ref.Session, Session: true}, proof)
 	if errors.Is(err, ErrSpent) {
 		return tokenReplayed()
 	}
 	if unstoppable && errors.Is(err, ErrFull) {
+		return nil
+	}
+	return err
+}
+
+// barFromRoutes spends the counter of an endpoint's token. Routes look at nothing else,
+// and another spelling of the endpoint's path may lead to one. A counter that is spent
+// already is no refusal: a middleware may have verified this very request.
+func (v *verifier) barFromRoutes(ctx context.Context, now time.Time, by *signer) error {
+	err := v.ledger.Spend(ctx, now, TokenRef(by.Ref), by.factor.Stream, by.factor.Counter)
+	if errors.Is(err, ErrSpent) || errors.Is(err, ErrNotLive) {
 		return nil
 	}
 	return err

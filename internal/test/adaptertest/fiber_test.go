@@ -126,3 +126,15 @@ func (a *App) fiber(f *fiber.App) {
 		return c.JSON(grant)
 	})
 }
+
+func TestUsedRenewalTokenReachesNoWildcardRoute(t *testing.T) {
+	s := start(t, func(t *testing.T, l net.Listener, a *App) {
+		f := fiber.New(fiber.Config{DisableStartupMessage: true})
+		fiberotp.Mount(f, a.Auth)
+		f.All("/*", fiberotp.Middleware(a.Auth), func(*fiber.Ctx) error { return nil })
+		serveFiber(t, l, f)
+	}, core.Config{})
+	token := s.signer().Sign(post, "/auth/renew", "")
+	s.expect(s.send(post, "/auth/renew", "", token), passed)
+	s.expect(s.send(post, "/auth/%72enew", "", token), core.CodeTokenReplayed)
+}
