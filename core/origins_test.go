@@ -34,3 +34,12 @@ func TestOnlyTheLogBlamesTheOriginForALogin(t *testing.T) {
 	rig.Equal(t, w.login(key, "").code, core.CodeRateLimited)
 	rig.Contains(t, w.log.String()[logged:], "compare Config.Origins")
 }
+
+func TestStrippedPrefixIsPutBeforeAnEmptyPathToo(t *testing.T) {
+	w := newWorld(t, core.Config{StrippedPrefix: "/api"})
+	s := w.signer()
+	for signed, want := range map[string]core.Code{"/?a=1": core.CodeInvalidToken, "/api/?a=1": passed} {
+		_, code := w.verify(w.request("GET", origin+"?a=1", "", s.Sign("GET", signed, "")))
+		rig.Equal(t, code, want)
+	}
+}

@@ -97,8 +97,11 @@ type arrival struct {
 
 func (v *verifier) arrive(req *Request) arrival {
 	target := wire.ParseTarget(req.Method, req.Target)
-	if v.strippedPrefix != "" && strings.HasPrefix(target.Path, "/") {
-		target.Path = v.strippedPrefix + target.Path
+	if v.strippedPrefix != "" {
+		// An empty path is signed as "/", and must not pass for the root outside the prefix.
+		if path := cmp.Or(target.Path, "/"); strings.HasPrefix(path, "/") {
+			target.Path = v.strippedPrefix + path
+		}
 	}
 	return arrival{*req, v.now(), target}
 }
