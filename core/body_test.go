@@ -3,6 +3,7 @@ package core_test
 import (
 	"fmt"
 	"io"
+	"math"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -78,5 +79,16 @@ func TestBodyThatIsHeldBack(t *testing.T) {
 			_, code := w.verify(req)
 			rig.Equal(t, code, c.want)
 		})
+	}
+}
+
+func TestLargestBodyLimitDoesNotOverflow(t *testing.T) {
+	w := newWorld(t, core.Config{Limits: core.Limits{BodyBytes: math.MaxInt}})
+	s := w.signer()
+	for promised, want := range map[int64]core.Code{0: passed, 4: passed, math.MaxInt64: core.CodeBodyTooLarge} {
+		req := w.request("POST", "/x", "body", s.Sign("POST", "/x", "body"))
+		req.ContentLength = promised
+		_, code := w.verify(req)
+		rig.Equal(t, code, want)
 	}
 }

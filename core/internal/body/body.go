@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net/http"
 	"time"
 	"unicode/utf8"
@@ -53,6 +54,7 @@ type Source struct {
 // Read returns the whole body and how long that took. It asks for the client's
 // network only if the body is large.
 func (r *Reader) Read(src *Source, limit int, network func() string) (body []byte, waited time.Duration, err error) {
+	limit = min(limit, math.MaxInt-1) // one byte more is read, to see the end
 	body, unread := src.Buffered, src.Body != nil
 	if unread && src.ContentLength <= int64(limit) {
 		start := time.Now()
