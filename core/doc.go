@@ -33,6 +33,10 @@
 // share Issuer and Audience too. They read the store for one another's tokens, and a
 // one-time token made for one fails at the other.
 //
+// Give separate applications on one Redis a KeyPrefix each. If they share secrets too,
+// whoever has seen a token of one can otherwise make its client renew, by sending it to
+// the other's /logout.
+//
 // A service with Config.VerifierKeys has no endpoints, and Issue, Assert and the like fail
 // there. It checks Issuer and Audience only if it sets them. It answers token_expired
 // whenever it finds no box, and the client then renews at the issuer. It accepts only
@@ -84,8 +88,8 @@
 //
 //   - A token: 8 KiB. An endpoint's body: 64 KiB. A profile: 16 KiB.
 //   - A subject, issuer or audience: 255 bytes. A username: 254. A label: 100. A user
-//     agent: 256, with U+FFFD for
-//     each invisible character. The reason for refusing a password: 512.
+//     agent: 256, with U+FFFD for each invisible character. The reason for refusing a
+//     password: 512.
 //   - A password: 8 characters to 1,024 bytes. Master secrets: 8. Forwarded hops that are
 //     read: 32.
 //   - Passwords waiting to be hashed: 256, of which 32 for registrations, for 10 s each.
@@ -127,8 +131,8 @@
 //     to whoever is furthest from a turn.
 //
 // A full memory ledger drops the sessions nearest to their expiry, and the rate counters
-// with the lowest counts. It never drops a proof: it refuses new ones with 429, and those that are kept
-// for over 10 minutes may fill only half of it.
+// with the lowest counts. It never drops a proof: it refuses new ones with 429, and
+// those that are kept for over 10 minutes may fill only half of it.
 //
 // These are the most bytes that the shares allow: the largest number of records times a
 // record's measured size, on 64-bit Go 1.26 and Redis 7.0. Go's garbage collector needs

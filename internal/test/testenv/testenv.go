@@ -67,6 +67,12 @@ func FreeAddr(t testing.TB) string {
 		if _, taken := handedOut.LoadOrStore(addr, true); taken {
 			continue
 		}
+		// Holding the UDP port keeps other test processes off the TCP port until it is in use.
+		claim, err := net.ListenPacket("udp", addr)
+		if err != nil {
+			continue
+		}
+		t.Cleanup(func() { _ = claim.Close() })
 		if listener, err := net.Listen("tcp", addr); err == nil {
 			must(t, listener.Close())
 			return addr
