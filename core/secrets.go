@@ -26,6 +26,8 @@ type Secrets struct{ set mastersecret.Set }
 //
 // Keys that the first release encrypted with a comment, or with a secret and its
 // quotes, open for as long as that text is passed. [New] logs what to do then.
+// While such a comment has 32 bytes or more, whoever knows it and can write to the store
+// can plant a key. Any line that is no comment is a secret, a title included.
 func NewSecrets(texts ...string) Secrets { return Secrets{mastersecret.Read(texts...)} }
 
 // GenerateSecret returns a new master secret of 256 random bits.
