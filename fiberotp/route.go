@@ -22,7 +22,8 @@ func (g *guard) findEndpoint(c *fiber.Ctx) (fiber.Handler, bridge.Route) {
 		return nil, bridge.Route{}
 	}
 	stack := r.app.Stack()[method]
-	way := fastbridge.Way[*fiber.Route, fiber.Handler]{Router: r, Ahead: stack[max(slices.Index(stack, c.Route()), 0):]}
+	at := max(slices.Index(stack, c.Route()), 0)
+	way := fastbridge.Way[*fiber.Route, fiber.Handler]{Router: r, Behind: stack[:at], Ahead: stack[at:]}
 	return way.Find(endpoint, slices.Contains(g.facts.Methods[endpoint], c.Method()))
 }
 

@@ -2,6 +2,7 @@ package nethttp
 
 import (
 	"net/http"
+	"reflect"
 	"slices"
 
 	"github.com/otjwt/otjwt/core"
@@ -96,7 +97,8 @@ func (g *guard) findEndpoint(r *http.Request) (endpoint, bridge.Route) {
 		return endpoint{}, bridge.Route{}
 	}
 	route := bridge.Route{Endpoint: path, Contested: !slices.Contains(methods, r.Method)}
-	route.Reserved = route.IsRegistration() && (scoped || (onEcho || isEcho(next)) && g.echoMayDemandScopes() || registrationIsReserved(g.facts, r))
+	route.Reserved = route.IsRegistration() && (scoped || (onEcho || isEcho(next)) && g.echoMayDemandScopes() ||
+		registrationIsReserved(g.facts, r) || chiDemandsScopes(reflect.ValueOf(next), r) || chiDemandsScopes(chiRoot(r.Context()), r))
 	return endpoint{g.auth, path}, route
 }
 

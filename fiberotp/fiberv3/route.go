@@ -23,7 +23,8 @@ func (g *guard) findEndpoint(c fiber.Ctx) (fiber.Handler, bridge.Route) {
 		return nil, bridge.Route{}
 	}
 	stack := r.app.Stack()[method]
-	way := fastbridge.Way[*fiber.Route, fiber.Handler]{Router: r, Ahead: stack[max(slices.Index(stack, c.Route()), 0):]}
+	at := max(slices.Index(stack, c.Route()), 0)
+	way := fastbridge.Way[*fiber.Route, fiber.Handler]{Router: r, Behind: stack[:at], Ahead: stack[at:]}
 	return way.Find(endpoint, slices.Contains(g.facts.Methods[endpoint], c.Method()))
 }
 
@@ -49,8 +50,9 @@ func (r *router) RoleOf(h fiber.Handler) fastbridge.Role {
 		return fastbridge.ScopedGuard
 	}
 	// Domain wraps each handler in one that calls Next for other hosts. So what it
-	// hides never counts as an endpoint, which a guard would run.
-	if r.scopesInUse && strings.Contains(runtime.FuncForPC(bridge.CodeOf(h)).Name(), "fiber/v3.(*domainRouter).") {
+	// hides never counts as an endpoint, which a guard would run. Inlining puts the
+	// name of a caller between those of the package and the type.
+	if r.scopesInUse && strings.Contains(runtime.FuncForPC(bridge.CodeOf(h)).Name(), ".(*domainRouter).") {
 		return fastbridge.Hidden
 	}
 	return fastbridge.Application

@@ -204,6 +204,7 @@ func TestLaterScopesStillGuardRegistration(t *testing.T) {
 	for _, install := range []func(*fiber.App, fiber.Handler){
 		func(app *fiber.App, scoped fiber.Handler) { app.Use("/Auth", scoped) },
 		func(app *fiber.App, scoped fiber.Handler) { app.Domain("example.com").Use(scoped) },
+		func(app *fiber.App, scoped fiber.Handler) { app.Domain("example.com").RouteChain("/auth").All(scoped) },
 		func(app *fiber.App, scoped fiber.Handler) {
 			app.Use("/auth/register", func(c fiber.Ctx) error { return scoped(c) })
 		},
@@ -226,6 +227,24 @@ func TestPathThatIsDecodedTwiceIsNoEndpoint(t *testing.T) {
 		fiberv3.Mount(app.Use(fiberv3.Middleware(s.Auth)), s.Auth)
 	})
 	s.Expect(s.Send("POST", "/%252e/auth/register", wiring.Registration, ""), 401)
+}
+
+type knownTenant struct{}
+
+func (knownTenant) Name() string                           { return "known" }
+func (knownTenant) Execute(param string, _ ...string) bool { return param == "acme" }
+
+// The router keeps an unknown tenant from the group's middleware, and so from its endpoints.
+func TestPathThatFailsAConstraintRegistersNobody(t *testing.T) {
+	s := newSite(t, fiber.Config{}, func(s *wiring.Site, app *fiber.App) {
+		app.RegisterCustomConstraint(knownTenant{})
+		tenant := app.Group("/:tenant<known>", fiberv3.RequireScopes(s.Auth, "admin"))
+		app.Use(fiberv3.Middleware(s.Auth))
+		fiberv3.Mount(tenant, s.Auth)
+	})
+	s.Expect(s.Send("POST", "/acme/auth/register", wiring.Registration, ""), 401)
+	s.Expect(s.Send("POST", "/other/auth/register", wiring.Registration, ""), 401)
+	s.Expect(s.Signed("POST", "/acme/auth/register", wiring.Registration), 201)
 }
 
 func TestRouteThatFitsAnEndpointsPathGetsItsRequests(t *testing.T) {

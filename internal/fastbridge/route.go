@@ -43,9 +43,10 @@ type Router[R, H any] interface {
 	CameFromUse(route R) bool
 }
 
-// Way is the routes that a request has yet to meet.
+// Way is the routes that a request has passed, and those that it has yet to meet.
 type Way[R, H any] struct {
 	Router Router[R, H]
+	Behind []R
 	Ahead  []R
 }
 
@@ -60,11 +61,14 @@ func (w Way[R, H]) Find(endpoint string, ownMethod bool) (handler H, _ bridge.Ro
 			continue
 		}
 		shared := w.endsInApplication(handlers[:at])
+		// Fits is looser with constraints than the router, which may have led the
+		// request past an earlier guard and would not lead it here.
+		slipped := strings.Contains(pattern, "<") && slices.ContainsFunc(w.Behind, w.mayDemandScopes)
 		return handlers[at], bridge.Route{
 			Endpoint: endpoint,
 			// An endpoint wins its own methods, unless it fits only by a parameter.
 			Contested: (hasParams || !ownMethod) && (shared || slices.ContainsFunc(w.Ahead[:n], w.isRival)),
-			Reserved:  shared || slices.ContainsFunc(w.Ahead[:n+1], w.mayDemandScopes) || slices.ContainsFunc(w.Ahead[:n], w.singlesOut),
+			Reserved:  shared || slipped || slices.ContainsFunc(w.Ahead[:n+1], w.mayDemandScopes) || slices.ContainsFunc(w.Ahead[:n], w.singlesOut),
 		}
 	}
 	return handler, bridge.Route{}

@@ -5,9 +5,11 @@ import (
 	"io"
 	"net/http"
 	"testing"
+	"time"
 
 	"github.com/gin-gonic/gin"
 	"github.com/go-chi/chi/v5"
+	"github.com/go-chi/chi/v5/middleware"
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/otjwt/otjwt/core"
@@ -20,6 +22,12 @@ import (
 
 // opaque hides a handler from the middleware, as any logger does.
 func opaque(next http.Handler) http.Handler { return http.HandlerFunc(next.ServeHTTP) }
+
+func detached(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		next.ServeHTTP(w, r.WithContext(context.WithoutCancel(r.Context())))
+	})
+}
 
 func fiberNext(c *fiber.Ctx) error { return c.Next() }
 
@@ -60,6 +68,16 @@ func TestEndpointsWorkBehindTheMiddleware(t *testing.T) {
 				r.Use(nethttp.Middleware(s.Auth), opaque)
 				r.Mount("/admin", admin)
 				nethttp.Mount(r.With(opaque), s.Auth)
+				return wiring.ServeHTTP(r)
+			},
+			"chi with scopes beside a sub-router": func(s *wiring.Site) wiring.Server {
+				r, scoped := chi.NewRouter(), nethttp.RequireScopes(s.Auth, "admin")
+				r.Use(nethttp.Middleware(s.Auth))
+				r.With(scoped).Route("/admin", func(r chi.Router) { r.Handle("/*", s) })
+				r.Route("/", func(r chi.Router) {
+					r.With(scoped).Handle("/*", s)
+					nethttp.Mount(r, s.Auth)
+				})
 				return wiring.ServeHTTP(r)
 			},
 			"chi as in the manual": func(s *wiring.Site) wiring.Server {
@@ -151,6 +169,45 @@ func TestLaterScopesStillGuardRegistration(t *testing.T) {
 			r.Group(func(r chi.Router) { nethttp.Mount(r.With(opaque), s.Auth) })
 			return wiring.ServeHTTP(r)
 		},
+		"chi with Use, above the router": func(s *wiring.Site) wiring.Server {
+			first, scoped := both(s)
+			r := chi.NewRouter()
+			r.Use(middleware.RequestID, middleware.Timeout(time.Hour), detached, first, opaque, scoped)
+			r.Route("/", func(r chi.Router) { nethttp.Mount(r, s.Auth) })
+			return wiring.ServeHTTP(r)
+		},
+		"chi in a group, above the router": func(s *wiring.Site) wiring.Server {
+			first, scoped := both(s)
+			r := chi.NewRouter()
+			r.Use(first)
+			r.With(scoped).Route("/", func(r chi.Router) { nethttp.Mount(r, s.Auth) })
+			return wiring.ServeHTTP(r)
+		},
+		"chi in a sub-router, above a mux": func(s *wiring.Site) wiring.Server {
+			first, scoped := both(s)
+			r := chi.NewRouter()
+			r.Use(first)
+			r.Route("/auth", func(r chi.Router) {
+				r.Use(scoped)
+				r.Handle("/*", mounted(s))
+			})
+			return wiring.ServeHTTP(r)
+		},
+		"chi for that path, above a mux": func(s *wiring.Site) wiring.Server {
+			first, scoped := both(s)
+			r, mux := chi.NewRouter(), mounted(s)
+			r.Use(first)
+			r.Handle("/auth/*", mux)
+			r.With(scoped, opaque).Post("/auth/register", mux.ServeHTTP)
+			return wiring.ServeHTTP(r)
+		},
+		"chi wrapped, above the router": func(s *wiring.Site) wiring.Server {
+			first, scoped := both(s)
+			r := chi.NewRouter()
+			r.Use(scoped)
+			r.Route("/", func(r chi.Router) { nethttp.Mount(r, s.Auth) })
+			return wiring.ServeHTTP(first(r))
+		},
 		"around an outer mux": func(s *wiring.Site) wiring.Server {
 			first, scoped := both(s)
 			root, middle := http.NewServeMux(), http.NewServeMux()
@@ -200,6 +257,20 @@ func TestLaterScopesStillGuardRegistration(t *testing.T) {
 		s.Expect(s.Signed("POST", "/auth/register", wiring.Registration), 201)
 		rig.Equal(s, s.Send("POST", "/auth/login", "{}", "").Code, core.CodeInvalidRequest)
 	})
+}
+
+// The router keeps /ACME from the group's middleware, and so from its endpoints.
+func TestFiberPathThatFailsAConstraintRegistersNobody(t *testing.T) {
+	s := wiring.NewSite(t, core.Config{}, func(s *wiring.Site) wiring.Server {
+		app := fiber.New()
+		tenant := app.Group("/:tenant<regex(^[a-z]+$)>", fiberotp.RequireScopes(s.Auth, "admin"))
+		app.Use(fiberotp.Middleware(s.Auth))
+		fiberotp.Mount(tenant, s.Auth)
+		return ownServer(app)
+	})
+	s.Expect(s.Send("POST", "/acme/auth/register", wiring.Registration, ""), 401)
+	s.Expect(s.Send("POST", "/ACME/auth/register", wiring.Registration, ""), 401)
+	s.Expect(s.Signed("POST", "/acme/auth/register", wiring.Registration), 201)
 }
 
 // This is the manual's way to demand a scope for registration in any wiring.
