@@ -21,13 +21,21 @@ type guard struct {
 func (g *guard) handleScoped(c *fiber.Ctx) error { return g.handle(c) }
 
 func (g *guard) handle(c *fiber.Ctx) error {
+	x := exchange(c)
+	if x.IsStale() {
+		c.SetUserContext(x.Disown(c.UserContext()))
+	}
 	if g.Skip != nil && g.Skip(c) {
 		return c.Next()
 	}
-	x, req := exchange(c), request(c)
+	req := request(c)
 	req.Verified = x.Verified()
 	endpoint, route := g.findEndpoint(c)
-	switch decision := g.gate.Decide(c.UserContext(), &req, route); decision.Verdict {
+	decision := g.gate.Decide(c.UserContext(), &req, route)
+	if decision.Identity == nil && req.Verified == nil {
+		c.SetUserContext(x.Disown(c.UserContext()))
+	}
+	switch decision.Verdict {
 	case bridge.Pass:
 		if id := decision.Identity; id != nil {
 			c.SetUserContext(core.WithIdentity(c.UserContext(), id))

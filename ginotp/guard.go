@@ -41,6 +41,7 @@ func (g *guard) handle(c *gin.Context) {
 			removeUploadsLater(c, r)
 		}
 	case bridge.Answer:
+		c.Request = bridge.Verified(r, &req, nil)
 		c.Handler()(c)
 	case bridge.Preflight:
 		c.AbortWithStatus(http.StatusNoContent)

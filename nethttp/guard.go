@@ -63,7 +63,7 @@ func (g *guard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		g.next.ServeHTTP(w, verified)
 	case bridge.Answer:
 		r.Pattern = endpoint.path // for metrics further out, as a mux would set it
-		endpoint.ServeHTTP(w, r)
+		endpoint.ServeHTTP(w, bridge.Verified(r, &req, nil))
 	case bridge.Preflight:
 		w.WriteHeader(http.StatusNoContent)
 	default:

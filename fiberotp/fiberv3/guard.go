@@ -27,7 +27,11 @@ func (g *guard) handle(c fiber.Ctx) error {
 	x, req := exchange(c), request(c)
 	req.Verified = x.Verified()
 	endpoint, route := g.findEndpoint(c)
-	switch decision := g.gate.Decide(c.Context(), &req, route); decision.Verdict {
+	decision := g.gate.Decide(c.Context(), &req, route)
+	if decision.Identity == nil && req.Verified == nil {
+		c.SetContext(x.Disown(c.Context()))
+	}
+	switch decision.Verdict {
 	case bridge.Pass:
 		if id := decision.Identity; id != nil {
 			c.SetContext(core.WithIdentity(c.Context(), id))

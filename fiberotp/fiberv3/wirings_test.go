@@ -247,6 +247,33 @@ func TestPathThatFailsAConstraintRegistersNobody(t *testing.T) {
 	s.Expect(s.Signed("POST", "/acme/auth/register", wiring.Registration), 201)
 }
 
+func TestNoIdentityIsInherited(t *testing.T) {
+	heir := func(inherit func(fiber.Ctx, context.Context)) wiring.Heir {
+		return func(s *wiring.Site, parent context.Context, policy core.Policy) wiring.Server {
+			app := fiber.New()
+			app.Use(func(c fiber.Ctx) error { inherit(c, parent); return c.Next() }, fiberv3.MiddlewareWith(s.Auth, fiberv3.Options{Policy: policy}))
+			fiberv3.Mount(app, s.Auth)
+			app.Use(handler(s))
+			return ownServer(app)
+		}
+	}
+	wiring.InheritsNothing(t, map[string]wiring.Heir{
+		"context": heir(fiber.Ctx.SetContext),
+		"values": heir(func(c fiber.Ctx, parent context.Context) {
+			adaptor.CopyContextToFiberContext(parent, c.RequestCtx()) //nolint:staticcheck // deprecated, but HTTPMiddleware calls it
+		}),
+	})
+}
+
+// Without its last empty line, a chunked body has the next request for its trailer.
+func TestBadTrailerPutsNoQueryInTheLog(t *testing.T) {
+	s := newSite(t, fiber.Config{StreamRequestBody: true}, func(s *wiring.Site, app *fiber.App) { fiberv3.Mount(app, s.Auth) })
+	s.Expect(s.Serve("POST /auth/login HTTP/1.1\r\nHost: example.com\r\nTransfer-Encoding: chunked\r\n\r\n2\r\n{}\r\n0\r\n"+
+		"GET /feed?key=hush HTTP/1.1\r\nHost: example.com\r\n\r\n"), 400)
+	rig.Contains(t, s.Logged.String(), "malformed")
+	rig.Lacks(t, s.Logged.String(), "hush")
+}
+
 func TestRouteThatFitsAnEndpointsPathGetsItsRequests(t *testing.T) {
 	s := newSite(t, fiber.Config{}, func(s *wiring.Site, app *fiber.App) {
 		app.Delete("/:bucket/:name", fiberv3.Middleware(s.Auth), handler(s))

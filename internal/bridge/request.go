@@ -20,6 +20,11 @@ import (
 // Request translates a net/http request.
 func Request(w http.ResponseWriter, r *http.Request) core.Request {
 	req := core.Request{Method: r.Method, Target: Target(r), Header: r.Header, RemoteAddr: r.RemoteAddr, ContentLength: r.ContentLength}
+	// Behind Fiber's adaptor the strings are fasthttp's buffers, which the next request
+	// overwrites. Only net/http's own server, or a request built by hand, rules that out.
+	if r.Body != nil && r.Context().Value(http.ServerContextKey) == nil {
+		req.Method, req.Target, req.Header = strings.Clone(req.Method), strings.Clone(req.Target), borrowed(r.Header)
+	}
 	if r.Body != nil && r.Body != http.NoBody {
 		req.Body = r.Body
 		// If a wrapper hides the connection, only the server's ReadTimeout ends a
@@ -33,6 +38,16 @@ func Request(w http.ResponseWriter, r *http.Request) core.Request {
 		req.Verified = v.id
 	}
 	return req
+}
+
+// borrowed copies the values that it gives out.
+type borrowed http.Header
+
+func (b borrowed) Values(name string) (values []string) {
+	for _, value := range http.Header(b).Values(name) {
+		values = append(values, strings.Clone(value))
+	}
+	return values
 }
 
 // Target is what a token is verified for. It prefers RequestURI, which survives StripPrefix and routers' rewriting.
@@ -79,8 +94,12 @@ func sameMap(a, b http.Header) bool {
 }
 
 // Verified returns r with its identity, and with the body that Verify has read.
+// A request that has none does not keep the one that came with another's context.
 func Verified(r *http.Request, req *core.Request, id *core.Identity) *http.Request {
 	if id == nil {
+		if req.Verified == nil && core.IdentityFrom(r.Context()) != nil {
+			return r.WithContext(core.WithIdentity(r.Context(), nil))
+		}
 		return r
 	}
 	r = r.WithContext(&verified{core.WithIdentity(r.Context(), id), id, r.Header})

@@ -50,14 +50,14 @@ func (x Exchange) Request(line Line) core.Request {
 }
 
 // unquoted keeps the connection's bytes out of the log. fasthttp's error for a bad
-// trailer quotes all that it has buffered, which may be the next request's token.
+// trailer quotes the line and all that it has buffered, which may be the next request.
 type unquoted struct{ body io.Reader }
 
 func (u unquoted) Read(p []byte) (int, error) {
 	n, err := u.body.Read(p)
 	if err != nil {
-		if cause, _, quotes := strings.Cut(err.Error(), ", contents: "); quotes {
-			err = errors.New(cause)
+		if cause, _, quotes := strings.Cut(err.Error(), `"`); quotes {
+			err = errors.New(strings.TrimRight(cause, ": "))
 		}
 	}
 	return n, err
@@ -67,16 +67,41 @@ func (u unquoted) Read(p []byte) (int, error) {
 // setup.IdentityKey, no context that Fiber's adaptor copies in can set it.
 type verifiedKey struct{}
 
+// admitted names its request: in Fiber v2's fasthttp, RequestCtx.Init leaves the
+// values of the last one, so a server that pools its contexts hands them on.
+type admitted struct {
+	id      *core.Identity
+	request uint64
+}
+
 // Verified returns the identity that an earlier guard has admitted, or nil.
 func (x Exchange) Verified() *core.Identity {
-	id, _ := x.Ctx.UserValue(verifiedKey{}).(*core.Identity)
-	return id
+	if a, ok := x.Ctx.UserValue(verifiedKey{}).(admitted); ok && a.request == x.Ctx.ID() {
+		return a.id
+	}
+	return nil
+}
+
+// IsStale reports whether the context still has the identity of its last request.
+func (x Exchange) IsStale() bool {
+	a, ok := x.Ctx.UserValue(verifiedKey{}).(admitted)
+	return ok && a.request != x.Ctx.ID()
+}
+
+// Disown takes another request's identity from this one, and from its context ctx.
+func (x Exchange) Disown(ctx context.Context) context.Context {
+	x.Ctx.RemoveUserValue(verifiedKey{})
+	x.Ctx.RemoveUserValue(setup.IdentityKey{})
+	if core.IdentityFrom(ctx) == nil {
+		return ctx
+	}
+	return core.WithIdentity(ctx, nil)
 }
 
 // Admit gives the request its identity, if any, and the body that Verify has read.
 func (x Exchange) Admit(req *core.Request, id *core.Identity) {
 	if id != nil {
-		x.Ctx.SetUserValue(verifiedKey{}, id)
+		x.Ctx.SetUserValue(verifiedKey{}, admitted{id, x.Ctx.ID()})
 		x.Ctx.SetUserValue(setup.IdentityKey{}, id) // the context of net/http handlers behind the adaptor
 	}
 	if in := &x.Ctx.Request; req.Body == nil && in.IsBodyStream() {
