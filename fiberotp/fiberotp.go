@@ -1,11 +1,3 @@
-// Package fiberotp protects Fiber v2 routes with one-time JWTs. For Fiber v3
-// there is the module github.com/otjwt/otjwt/fiberotp/fiberv3.
-//
-// Start with [Mount] and [Middleware]; handlers call [Identity].
-//
-// By default Fiber parses a multipart body before any middleware runs and
-// throws away the bytes that the token covers. [Mount] turns that off. An app
-// that does not call Mount sets fiber.Config.DisablePreParseMultipartForm.
 package fiberotp
 
 import (

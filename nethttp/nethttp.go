@@ -1,7 +1,3 @@
-// Package nethttp protects net/http handlers, and so chi, Echo and other
-// routers built on them, with one-time JWTs.
-//
-// Start with [Mount] or [MountEcho], and [Middleware]; handlers call [Identity].
 package nethttp
 
 import (

@@ -97,7 +97,7 @@ func sameMap(a, b http.Header) bool {
 // A request that has none does not keep the one that came with another's context.
 func Verified(r *http.Request, req *core.Request, id *core.Identity) *http.Request {
 	if id == nil {
-		if req.Verified == nil && core.IdentityFrom(r.Context()) != nil {
+		if req.Verified == nil && HoldsVerified(r.Context()) {
 			return r.WithContext(core.WithIdentity(r.Context(), nil))
 		}
 		return r
@@ -107,6 +107,13 @@ func Verified(r *http.Request, req *core.Request, id *core.Identity) *http.Reque
 		r.Body = io.NopCloser(bytes.NewReader(req.Buffered))
 	}
 	return r
+}
+
+// HoldsVerified reports whether ctx has an identity that came from a token. One that the
+// application has made, for a bearer token say, has only its exported fields.
+func HoldsVerified(ctx context.Context) bool {
+	id := core.IdentityFrom(ctx)
+	return id != nil && *id != core.Identity{Subject: id.Subject, SessionID: id.SessionID, KeyID: id.KeyID, KeyKind: id.KeyKind}
 }
 
 // RemoveUploads deletes the temporary files of a form that was parsed on a copy

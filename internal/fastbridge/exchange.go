@@ -91,8 +91,10 @@ func (x Exchange) IsStale() bool {
 // Disown takes another request's identity from this one, and from its context ctx.
 func (x Exchange) Disown(ctx context.Context) context.Context {
 	x.Ctx.RemoveUserValue(verifiedKey{})
-	x.Ctx.RemoveUserValue(setup.IdentityKey{})
-	if core.IdentityFrom(ctx) == nil {
+	if bridge.HoldsVerified(x.Ctx) {
+		x.Ctx.RemoveUserValue(setup.IdentityKey{})
+	}
+	if !bridge.HoldsVerified(ctx) {
 		return ctx
 	}
 	return core.WithIdentity(ctx, nil)

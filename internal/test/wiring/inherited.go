@@ -41,6 +41,10 @@ func InheritsNothing(t *testing.T, heirs map[string]Heir) {
 			s.Expect(s.Send("GET", "/me", "", ""), 401)
 			s.Expect(s.Send("POST", "/auth/register", Registration, ""), 403)
 			s.Expect(s.Signed("POST", "/auth/register", Registration), 201)
+
+			// The application's own word for who is calling stands.
+			s.Serve = heir(s, core.WithIdentity(parent, &core.Identity{Subject: "by bearer token"}), core.Policy{Optional: true})
+			rig.Contains(t, s.Expect(s.Send("GET", "/me", "", ""), 200).Body, "by bearer token")
 		})
 	}
 }
