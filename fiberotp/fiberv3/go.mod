@@ -4,7 +4,7 @@ go 1.26.0
 
 require (
 	github.com/gofiber/fiber/v3 v3.7.0
-	github.com/otjwt/otjwt v0.0.0-20261221040415-7046cdc8169f
+	github.com/otjwt/otjwt v0.0.0-20261221042729-8d2d9723d4ca
 	github.com/valyala/fasthttp v1.78.0
 )
 
