@@ -1,5 +1,5 @@
 // Bench measures otjwt and its bearer peers in one run, prints the Markdown tables
-// and draws the chart of docs/performance.md. It takes about 25 minutes, needs
+// and draws the chart of docs/performance.md. It takes about 15 minutes, needs
 // Linux, Redis and PostgreSQL, and the machine should be otherwise idle:
 //
 //	go run -C internal/bench .
