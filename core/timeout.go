@@ -45,26 +45,26 @@ func storeWithTimeout(s Store, timeout time.Duration) Store {
 	return timedStore{s, gate, gate.PerOwner(updatesPerSubject)}
 }
 
-func readStore[T any](ctx context.Context, gate *guard.Gate, name string, read func(context.Context, string) (T, error)) (T, error) {
+// readStore counts the read towards owner's share.
+func readStore[T any](ctx context.Context, gate *guard.Gate, owner, name string, read func(context.Context, string) (T, error)) (T, error) {
 	name = strings.Clone(name)
-	return guard.Call(ctx, gate, name, func(ctx context.Context) (T, error) { return read(ctx, name) })
+	return guard.Call(ctx, gate, owner, func(ctx context.Context) (T, error) { return read(ctx, name) })
 }
 
-// readForStranger is for a name that a client can invent, and that so cannot have the share.
-func readForStranger[T any](ctx context.Context, gate *guard.Gate, name string, read func(context.Context, string) (T, error)) (T, error) {
+// askerOf is the owner for a name that a client can invent: its address, where that is known.
+func askerOf(ctx context.Context, name string) string {
 	if !clientaddr.From(ctx).IsValid() {
-		return readStore(ctx, gate, name, read)
+		return name
 	}
-	name = strings.Clone(name)
-	return guard.Call(ctx, gate, "from "+clientaddr.NetworkFrom(ctx), func(ctx context.Context) (T, error) { return read(ctx, name) })
+	return "from " + clientaddr.NetworkFrom(ctx)
 }
 
 func (s timedStore) Account(ctx context.Context, username string) (AccountRecord, error) {
-	return readForStranger(ctx, s.gate, username, s.Store.Account)
+	return readStore(ctx, s.gate, askerOf(ctx, username), username, s.Store.Account)
 }
 
 func (s timedStore) Key(ctx context.Context, id string) (KeyRecord, error) {
-	return readForStranger(ctx, s.gate, id, s.Store.Key)
+	return readStore(ctx, s.gate, askerOf(ctx, id), id, s.Store.Key)
 }
 
 func (s timedStore) Session(ctx context.Context, id string) (SessionRecord, KeyRecord, error) {
@@ -72,7 +72,7 @@ func (s timedStore) Session(ctx context.Context, id string) (SessionRecord, KeyR
 		session SessionRecord
 		key     KeyRecord
 	}
-	r, err := readStore(ctx, s.gate, id, func(ctx context.Context, id string) (r rows, err error) {
+	r, err := readStore(ctx, s.gate, id, id, func(ctx context.Context, id string) (r rows, err error) {
 		r.session, r.key, err = s.Store.Session(ctx, id)
 		return r, err
 	})
@@ -80,11 +80,11 @@ func (s timedStore) Session(ctx context.Context, id string) (SessionRecord, KeyR
 }
 
 func (s timedStore) Records(ctx context.Context, subject string) (Records, error) {
-	return readStore(ctx, s.gate, subject, s.Store.Records)
+	return readStore(ctx, s.gate, subject, subject, s.Store.Records)
 }
 
 func (s timedStore) Subjects(ctx context.Context, after string, n int) ([]string, error) {
-	return readStore(ctx, s.gate, after, func(ctx context.Context, after string) ([]string, error) { return s.Store.Subjects(ctx, after, n) })
+	return readStore(ctx, s.gate, after, after, func(ctx context.Context, after string) ([]string, error) { return s.Store.Subjects(ctx, after, n) })
 }
 
 var errTooLate = errors.New("otjwt: the update was given up before the store began it")
