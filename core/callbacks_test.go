@@ -52,6 +52,11 @@ func (s unrulyStore) Key(ctx context.Context, id string) (core.KeyRecord, error)
 	return s.Store.Key(ctx, id)
 }
 
+func (s unrulyStore) Account(ctx context.Context, username string) (core.AccountRecord, error) {
+	s.u.at("Store.Account")
+	return s.Store.Account(ctx, username)
+}
+
 func (s unrulyStore) Update(ctx context.Context, subject string, decide func(core.Records) (core.Change, error)) error {
 	s.u.at("Store.Update")
 	defer s.u.at("Store.Update, committed")
@@ -218,6 +223,24 @@ func TestInventedKeysOfOneAddressLeaveTheStoreToOthers(t *testing.T) {
 		}), map[core.Code]int{core.CodeUnavailable: 1100})
 		rig.Equal(t, stuck.Load(), 128)
 		rig.Equal(t, u.renew(&s), passed)
+	})
+}
+
+// An address may try 60 a minute, but calls that hang add up.
+func TestInventedUsernamesOfOneAddressGetOneShareOfTheStore(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		u := newUnruly(t)
+		var stuck atomic.Int32
+		over := make(chan struct{})
+		defer close(over)
+		u.misbehave("Store.Account", func() { stuck.Add(1); <-over })
+		for minute := range 3 {
+			rig.Equal(t, rig.Parallel(60, func(i int) core.Code {
+				return u.addDevice(fmt.Sprint("user", minute*60+i), "a long password", "123456").code
+			}), map[core.Code]int{core.CodeUnavailable: 60})
+			u.clock.Advance(time.Minute + time.Second)
+		}
+		rig.Equal(t, stuck.Load(), 128)
 	})
 }
 

@@ -268,5 +268,9 @@ func TestRefusalThatAHandlerGetsCarriesNoChallenge(t *testing.T) {
 			rig.Equal(t, refusal.Code, core.CodeTokenExpired)
 			rig.Equal(t, refusal.Response().Header.Get("WWW-Authenticate"), "")
 		}
+		nobodys, cancelNobodys := w.SessionContext(t.Context(), nil)
+		defer cancelNobodys()
+		refusal, _ := errors.AsType[*core.Error](context.Cause(nobodys))
+		rig.Equal(t, refusal.Response().Header.Get("WWW-Authenticate"), "")
 	})
 }
