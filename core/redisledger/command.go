@@ -70,7 +70,10 @@ func (c *command) deliver(driver error) {
 	if reply == nil && err == nil {
 		err = cmp.Or(driver, errHook)
 	}
-	outcomes, _ := reply.([]any)
+	outcomes := []any{reply}
+	if len(c.attempts) > 1 {
+		outcomes, _ = reply.([]any)
+	}
 	for i, a := range c.attempts {
 		switch {
 		case err != nil || a.spend == nil:

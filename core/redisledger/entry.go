@@ -1,10 +1,12 @@
 package redisledger
 
 import (
+	"cmp"
 	"context"
 	_ "embed" // for the script
 	"encoding/binary"
-	"fmt"
+	"regexp"
+	"strconv"
 	"strings"
 	"time"
 
@@ -28,8 +30,23 @@ var (
 	entryScript      = newEntryScript(operationsSource)
 )
 
+// luaConstants are written into the scripts. As variables, Redis would allocate each
+// for each run.
+var luaConstants = map[string]string{
+	"OK": "0", "NOT_LIVE": "1", "SPENT": "2", // see verdicts
+	"ASK_ALONE":    strconv.Itoa(askAlone),
+	"MAX_FIELDS":   strconv.Itoa(maxFields),
+	"STEP_FIELDS":  strconv.Itoa(stepFields),
+	"BITMAP_BYTES": strconv.Itoa(chunkCounters / 8),
+	"STREAM_BYTES": "8",
+	"INDEX_ZERO":   `'\0\0\0\0'`,
+	"TOKEN_FORMAT": "'>ddd'",
+}
+
 func newEntryScript(rest string) *script {
-	return newScript(fmt.Sprintf("local MAX_FIELDS = %d\n%s%s", maxFields, entrySource, rest))
+	return newScript(regexp.MustCompile(`\b[A-Z_]+\b`).ReplaceAllStringFunc(entrySource+rest, func(word string) string {
+		return cmp.Or(luaConstants[word], word)
+	}))
 }
 
 func (l *Ledger) entryKey(session string) string { return l.prefix + "session:" + session }

@@ -14,15 +14,8 @@
 --
 -- The links let a token be removed without a search of the hash.
 --
--- This text is the start of both spend.lua and operations.lua. MAX_FIELDS comes
+-- This text is the start of both spend.lua and operations.lua. The constants come
 -- from entry.go, and ARGV[1] says whether entries are stamped.
-
-local key, now -- of the call at hand
-
-local OK, NOT_LIVE, SPENT = 0, 1, 2
-local BITMAP_BYTES, STREAM_BYTES, INDEX_ZERO = 48, 8, '\0\0\0\0'
-local TOKEN_FORMAT = '>ddd'
-local STEP_FIELDS = 32
 
 local stamp = 'none'
 if ARGV[1] == '1' then
@@ -43,59 +36,65 @@ if ARGV[1] == '1' then
   end
 end
 
-local function decode(record)
-  local expiry, strikes, place, rest = struct.unpack(TOKEN_FORMAT, record)
-  return { expiry = expiry, strikes = strikes, place = place, newest = string.sub(record, rest) }
-end
-
-local function encode(token)
-  return struct.pack(TOKEN_FORMAT, token.expiry, token.strikes, token.place) .. token.newest
-end
-
--- The token goes before its bits, in case the script is cut short.
-local function remove(name, token)
-  redis.call('HDEL', key, 't' .. name, 'q' .. token.place)
-  local chunk = token.newest
-  while chunk ~= '' do
-    local field = 'c' .. name .. chunk
-    local value = redis.call('HGET', key, field)
-    redis.call('HDEL', key, field, 'h' .. name .. string.sub(chunk, 1, STREAM_BYTES))
-    chunk = string.sub(value, BITMAP_BYTES + 1)
+-- Returns the functions that tend the entry at key. Redis makes a script's functions
+-- anew for each run, and most spends need none of these.
+local function upkeep(key, now)
+  local function decode(record)
+    local expiry, strikes, place, rest = struct.unpack(TOKEN_FORMAT, record)
+    return { expiry = expiry, strikes = strikes, place = place, newest = string.sub(record, rest) }
   end
-end
 
--- Removes the oldest tokens while they have expired or the entry is too large.
--- Only whole tokens go: a forgotten bit is a replay.
-local function trim()
-  local ends = redis.call('HMGET', key, 'first', 'last')
-  local first, last = tonumber(ends[1]), tonumber(ends[2])
-  local place = first
-  while place <= last do
-    local name = redis.call('HGET', key, 'q' .. place)
-    if name then
-      local token = decode(redis.call('HGET', key, 't' .. name))
-      if token.expiry > now and redis.call('HLEN', key) <= MAX_FIELDS then
-        break
-      end
-      remove(name, token)
+  local function encode(token)
+    return struct.pack(TOKEN_FORMAT, token.expiry, token.strikes, token.place) .. token.newest
+  end
+
+  -- The token goes before its bits, in case the script is cut short.
+  local function remove(name, token)
+    redis.call('HDEL', key, 't' .. name, 'q' .. token.place)
+    local chunk = token.newest
+    while chunk ~= '' do
+      local field = 'c' .. name .. chunk
+      local value = redis.call('HGET', key, field)
+      redis.call('HDEL', key, field, 'h' .. name .. string.sub(chunk, 1, STREAM_BYTES))
+      chunk = string.sub(value, BITMAP_BYTES + 1)
     end
-    place = place + 1
   end
-  if place > last then
-    redis.call('DEL', key)
-  elseif place > first then
-    redis.call('HSET', key, 'first', place)
-  end
-end
 
--- Ends an operation that has made fields. If they complete steps of the tally, it
--- returns the payer and how many steps, and else zeros.
-local function grown(tally, fields)
-  local payer, steps = redis.call('HGET', key, 'payer'), 0
-  if payer then
-    local made = redis.call('HINCRBY', key, tally, fields)
-    steps = math.floor(made / STEP_FIELDS) - math.floor((made - fields) / STEP_FIELDS)
+  -- Removes the oldest tokens while they have expired or the entry is too large.
+  -- Only whole tokens go: a forgotten bit is a replay.
+  local function trim()
+    local ends = redis.call('HMGET', key, 'first', 'last')
+    local first, last = tonumber(ends[1]), tonumber(ends[2])
+    local place = first
+    while place <= last do
+      local name = redis.call('HGET', key, 'q' .. place)
+      if name then
+        local token = decode(redis.call('HGET', key, 't' .. name))
+        if token.expiry > now and redis.call('HLEN', key) <= MAX_FIELDS then
+          break
+        end
+        remove(name, token)
+      end
+      place = place + 1
+    end
+    if place > last then
+      redis.call('DEL', key)
+    elseif place > first then
+      redis.call('HSET', key, 'first', place)
+    end
   end
-  trim()
-  return steps > 0 and tonumber(payer) or 0, steps
+
+  -- Ends an operation that has made fields. If they complete steps of the tally, it
+  -- returns the payer and how many steps, and else zeros.
+  local function grown(tally, fields)
+    local payer, steps = redis.call('HGET', key, 'payer'), 0
+    if payer then
+      local made = redis.call('HINCRBY', key, tally, fields)
+      steps = math.floor(made / STEP_FIELDS) - math.floor((made - fields) / STEP_FIELDS)
+    end
+    trim()
+    return steps > 0 and tonumber(payer) or 0, steps
+  end
+
+  return decode, encode, remove, trim, grown
 end

@@ -1,7 +1,8 @@
 -- Everything but Spend, on one entry. It continues entry.lua.
 
 local operation, id = ARGV[2], ARGV[4]
-key, now = KEYS[1], tonumber(ARGV[3])
+local key, now = KEYS[1], tonumber(ARGV[3])
+local decode, encode, remove, trim, grown = upkeep(key, now)
 
 if operation == 'check' then
   return { OK, 0, 0 }

@@ -16,7 +16,7 @@ import (
 // add them up. Instead an entry reports each step that it grows by, and the steps
 // are counted like any rate.
 const (
-	stepFields  = 32 // STEP_FIELDS in entry.lua
+	stepFields  = 32
 	shareBytes  = 16 << 20
 	shareSteps  = shareBytes / (stepFields * fieldBytes)
 	shareWindow = 16 * time.Minute // the default life of a token in the ledger

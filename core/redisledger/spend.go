@@ -22,12 +22,12 @@ var (
 // The first byte of a record says whether its caller still wants it.
 const unwanted, wanted = 0, 1
 
-// askAlone is ASK_ALONE in spend.lua, which has then changed nothing.
+// askAlone is an outcome of spend.lua, which has then changed nothing.
 const askAlone = 4
 
 var errAskAlone = errors.New("the entry may be on another server")
 
-// spendRecord has RECORD_FORMAT of spend.lua. It does all that need not be done in
+// spendRecord is what spend.lua unpacks. It does all that need not be done in
 // Lua, where it would cost several times as much.
 func spendRecord(now time.Time, token string, stream uint64, counter uint32) []byte {
 	const fixedBytes, chunkNameBytes = 29, 12
