@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/otjwt/otjwt/core/internal/bell"
 )
 
 // Bounds on one round trip.
@@ -17,8 +19,9 @@ const (
 // each call succeeds or fails by itself, also on a full Redis.
 type batch struct {
 	attempts []*attempt
-	deadline time.Time // the last of its callers'; zero if one has none
-	checked  bool      // by lane.watch
+	deadline time.Time  // the last of its callers'; zero if one has none
+	checked  bool       // by lane.watch
+	bell     *bell.Bell // unless nil, its only caller waits for this; see bellFor
 }
 
 // takeBatch returns nil if nobody is waiting.
@@ -41,6 +44,23 @@ func takeBatch(q *queue) *batch {
 		return nil
 	}
 	return b
+}
+
+// bellFor may return a bell if a is all that b holds. It rings with the answer or at the
+// lane's next check. Until then the caller does not see its context end, so none is given
+// to one whose deadline is near. It needs the lane's lock, and b may be nil.
+func (b *batch) bellFor(a *attempt) *bell.Bell {
+	if b == nil || len(b.attempts) != 1 || b.attempts[0] != a || !a.deadline.IsZero() && time.Until(a.deadline) < stallCheck {
+		return nil
+	}
+	b.bell = bell.Take()
+	return b.bell
+}
+
+// ring needs the lane's lock.
+func (b *batch) ring() {
+	b.bell.Ring()
+	b.bell = nil
 }
 
 // exchange gives every attempt its answer, and returns the driver's first error.

@@ -69,10 +69,7 @@ func TestConcurrentCallsShareARoundTrip(t *testing.T) {
 		rig.Equal(t, tally(results()), map[string]int{"ok": 100, "spent": 50})
 		rig.Equal(t, trips.Load(), 1)
 
-		testenv.Eventually(t, "the ledger has no goroutine", func() bool {
-			stacks := make([]byte, 1<<20)
-			return !strings.Contains(string(stacks[:runtime.Stack(stacks, true)]), "core/redisledger.")
-		})
+		awaitNoGoroutine(t)
 	})
 }
 

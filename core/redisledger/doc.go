@@ -23,6 +23,10 @@
 //   - One round trip is under way, and one more for each that is unanswered for 50 to 100
 //     ms, up to 8.
 //
+// On Linux, calls that come one at a time wait in a way that wakes fewer threads. For that
+// the process keeps up to 16 file descriptors open, and such a call can take 50 ms to
+// notice that it has been cancelled. Deadlines are not affected.
+//
 // # Failover
 //
 // If a Cluster primary dies or hangs, its sessions get 503 until a replica is promoted, and

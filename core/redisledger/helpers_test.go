@@ -5,6 +5,8 @@ import (
 	"crypto/rand"
 	"errors"
 	"net"
+	"runtime"
+	"strings"
 	"testing"
 	"time"
 
@@ -100,6 +102,14 @@ func verdict(t *testing.T, l core.Ledger, token core.TokenRef, counter uint32) (
 		return !unavailable(err)
 	})
 	return err
+}
+
+func awaitNoGoroutine(t *testing.T) {
+	t.Helper()
+	testenv.Eventually(t, "the ledger has no goroutine", func() bool {
+		stacks := make([]byte, 1<<20)
+		return !strings.Contains(string(stacks[:runtime.Stack(stacks, true)]), "core/redisledger.")
+	})
 }
 
 func entryKey(session string) string { return "otjwt:session:" + session }

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/otjwt/otjwt/core/internal/bell"
 )
 
 const (
@@ -24,6 +26,9 @@ var errRerouted = errors.New("the node was replaced before the call was sent")
 //
 // The driver's AutoPipeline cannot do this job: it sends a call whose context has
 // ended, keeps goroutines until it is closed, and cannot merge calls into one script.
+//
+// A batch never runs on a caller's goroutine, since neither the driver nor its hooks
+// can be cancelled. While calls come one at a time, bells make that detour cheap.
 type lane struct {
 	node *redis.Client
 	// merges says that the node takes a script on keys of different slots.
@@ -38,7 +43,8 @@ type lane struct {
 	watching bool   // a check is due
 	// spare, unless nil, reaches a goroutine that has no batch. A new one would
 	// first have to grow its stack, which costs as much as the call.
-	spare chan *batch
+	spare     chan *batch
+	spareBell *bell.Bell // unless nil, that goroutine waits for this first
 }
 
 // send returns when a has its answer or ctx ends.
@@ -46,7 +52,12 @@ func (l *lane) send(ctx context.Context, a *attempt) error {
 	a.answered = make(chan struct{})
 	l.mu.Lock()
 	err := l.queue.push(a)
+	quiet := l.spareBell != nil
 	l.start()
+	var answered *bell.Bell
+	if quiet {
+		answered = l.current.bellFor(a)
+	}
 	jammed := l.current == nil && l.batches == maxBatches
 	l.mu.Unlock()
 	if jammed && l.trouble != nil {
@@ -55,6 +66,7 @@ func (l *lane) send(ctx context.Context, a *attempt) error {
 	if err != nil {
 		return err
 	}
+	answered.Wait()
 	select {
 	case <-a.answered:
 		return a.err
@@ -72,11 +84,17 @@ func (l *lane) start() {
 	switch b := l.next(); {
 	case b == nil:
 	case l.spare != nil:
-		l.spare <- b
-		l.spare = nil
+		l.wakeSpare(b)
 	default:
 		go l.run(b)
 	}
+}
+
+// wakeSpare ends the goroutine if b is nil. It needs l.mu.
+func (l *lane) wakeSpare(b *batch) {
+	l.spare <- b
+	l.spareBell.Ring()
+	l.spare, l.spareBell = nil, nil
 }
 
 // next returns a batch if one may leave. It needs l.mu.
@@ -117,6 +135,7 @@ func (l *lane) finish(b *batch, inbox chan *batch) *batch {
 		close(a.answered)
 	}
 	l.mu.Lock()
+	b.ring()
 	if l.batches--; l.current == b {
 		l.current = nil
 	}
@@ -125,8 +144,13 @@ func (l *lane) finish(b *batch, inbox chan *batch) *batch {
 		l.mu.Unlock()
 		return next
 	}
-	l.spare = inbox
+	var called *bell.Bell
+	if len(b.attempts) == 1 {
+		called = bell.Take()
+	}
+	l.spare, l.spareBell = inbox, called
 	l.mu.Unlock()
+	called.Wait()
 	return <-inbox
 }
 
@@ -137,14 +161,14 @@ func (l *lane) watch() {
 	stalled := b != nil && b.checked
 	if l.watching = b != nil && !stalled; l.watching {
 		b.checked = true
+		b.ring() // its caller may have been cancelled
 		time.AfterFunc(stallCheck, l.watch)
 	} else {
 		l.current = nil
 		l.start()
 	}
 	if l.spare != nil && !l.watching {
-		l.spare <- nil
-		l.spare = nil
+		l.wakeSpare(nil)
 	}
 	l.mu.Unlock()
 	if stalled && l.trouble != nil {

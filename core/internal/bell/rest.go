@@ -1,0 +1,28 @@
+package bell
+
+import "time"
+
+// The poller is asked only when a thread has nothing else to do, so in a busy process
+// a bell is slow, and saves nothing. After one is heard late, none is handed out for
+// restFactor times the delay. If that soon happens again, the rest is at least doubled.
+const (
+	late       = 200 * time.Microsecond
+	restFactor = 50
+	maxRest    = 5 * time.Second
+	calmBells  = 32 // so many on time in a row end the doubling
+)
+
+// rest decides when bells may be used. Times are those of clock.
+type rest struct {
+	until, length time.Duration
+	onTime        int
+}
+
+func (r *rest) heard(now, delay time.Duration) {
+	if delay > late {
+		r.length = min(max(restFactor*delay, 2*r.length), maxRest)
+		r.until, r.onTime = now+r.length, 0
+	} else if r.onTime++; r.onTime == calmBells {
+		r.length = 0
+	}
+}

@@ -1,0 +1,12 @@
+//go:build !linux
+
+package bell
+
+import "errors"
+
+// signal exists only on Linux.
+type signal struct{}
+
+func newSignal() (*signal, error)       { return nil, errors.ErrUnsupported }
+func (*signal) send()                   {}
+func (*signal) await(func() bool) error { return errors.ErrUnsupported }
