@@ -15,7 +15,7 @@ var errDenied = errors.New("the token is on the deny-list")
 
 // directDenyList gives a bearer token its logout in the usual way: one EXISTS
 // for each request.
-type directDenyList struct{ client *redis.Client }
+type directDenyList struct{ client redis.Cmdable }
 
 func (l directDenyList) check(ctx context.Context, id string) error {
 	found, err := l.client.Exists(ctx, denyPrefix+id).Result()
@@ -42,7 +42,7 @@ type lookUps struct {
 	err   error
 }
 
-func newBatchedDenyList(client *redis.Client) *batchedDenyList {
+func newBatchedDenyList(client redis.Cmdable) *batchedDenyList {
 	return &batchedDenyList{direct: directDenyList{client}}
 }
 

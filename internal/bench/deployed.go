@@ -27,12 +27,17 @@ type setting struct {
 }
 
 var (
-	allSchemes = []string{remembered, notSeen, denyList, batched, plain, es256}
-	settings   = []setting{
+	allSchemes  = []string{remembered, notSeen, denyList, batched, plain, es256}
+	mainSchemes = allSchemes[:3]
+	settings    = []setting{
 		{10_000, manyInFlight, allSchemes, 7, 5000, 500 * time.Millisecond, map[string]float64{remembered: 0.35, notSeen: 0.7}},
 		{10_000, 1, allSchemes, 7, 1000, 200 * time.Millisecond, map[string]float64{remembered: 1.5, notSeen: 2.8}},
 		// A larger heap is collected less often, so its turns are longer.
-		{100_000, manyInFlight, []string{remembered, notSeen, denyList}, 3, 5000, 2 * time.Second, nil},
+		{100_000, manyInFlight, mainSchemes, 3, 5000, 2 * time.Second, nil},
+	}
+	clusterSettings = []setting{
+		{10_000, manyInFlight, mainSchemes, 7, 5000, 500 * time.Millisecond, nil},
+		{10_000, 1, mainSchemes, 7, 1000, 200 * time.Millisecond, nil},
 	}
 )
 
@@ -81,7 +86,7 @@ func (d *deployment) turn(measured *scheme, s setting) usage {
 	var redis, postgres, server, elapsed time.Duration
 	var trips, reads int64
 	var latencies []float64
-	unmeasured(func() { redis, postgres = -d.redis.CPU(), -d.postgres.CPU() })
+	unmeasured(func() { redis, postgres = -d.redisCPU(), -d.postgres.CPU() })
 	for len(latencies) == 0 || elapsed < s.turn {
 		var requests []http.Header
 		unmeasured(func() { requests = measured.requests(s.batch, s.sessions) })
@@ -99,7 +104,7 @@ func (d *deployment) turn(measured *scheme, s setting) usage {
 		latencies = append(latencies, batch...)
 	}
 	unmeasured(func() {
-		redis, postgres = redis+d.redis.CPU(), postgres+d.postgres.CPU()
+		redis, postgres = redis+d.redisCPU(), postgres+d.postgres.CPU()
 		slices.Sort(latencies)
 	})
 	n := float64(len(latencies))

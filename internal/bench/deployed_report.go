@@ -13,13 +13,17 @@ func (u usage) String() string {
 	return fmt.Sprintf("%.1f + %.1f + %.1f | %.0f µs | %.2f | %.2f", u.server, u.redis, u.postgres, u.p99, u.redisTrips, u.storeReads)
 }
 
-// report prints a table for each setting, and ends all sessions.
+// report prints a table for each setting. On a single Redis, it ends all sessions.
 func (d *deployment) report(out io.Writer, settings []setting) {
 	printf := func(format string, args ...any) { must(fmt.Fprintf(out, format, args...)) }
+	where := ""
+	if len(d.redis) > 1 {
+		where = fmt.Sprintf(", on a Cluster of %d primaries", len(d.redis))
+	}
 	for _, s := range settings {
 		rounds := d.compare(s)
 		middle := func(name string) usage { return rounds[name][s.rounds/2] }
-		printf("%s sessions, %d in flight, per request:\n\n", thousands(s.sessions), s.inFlight)
+		printf("%s sessions, %d in flight%s, per request:\n\n", thousands(s.sessions), s.inFlight, where)
 		printf("| scheme | CPU in µs (range) | %s | ÷ deny-list | target | met |\n|---|---|---|---|---|---|---|---|---|\n", usageColumns)
 		for _, name := range s.schemes {
 			u, target, met := middle(name), "", true
@@ -36,7 +40,9 @@ func (d *deployment) report(out io.Writer, settings []setting) {
 		}
 		printf("\n")
 	}
-	printf("Redis memory per session: %.0f B\n\n", d.flushLedger())
+	if len(d.redis) == 1 {
+		printf("Redis memory per session: %.0f B\n\n", d.flushLedger())
+	}
 }
 
 func thousands(n int) string {

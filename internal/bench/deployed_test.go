@@ -26,7 +26,7 @@ func TestDeployedReportHasEveryRow(t *testing.T) {
 		small = append(small, miniature(s))
 	}
 	var out strings.Builder
-	deployForTest(t).report(&out, small)
+	deployForTest(t, singleRedis).report(&out, small)
 	rig.Contains(t, &out, "100 sessions, 64 in flight", "100 sessions, 1 in flight", "1,000 sessions, 64 in flight", "≤ 0.35", "≤ 2.8, no store read")
 	rig.Lacks(t, &out, "NaN", "Inf", "%!")
 	for name, tables := range map[string]int{remembered: 3, notSeen: 3, denyList: 3, batched: 2, plain: 2, es256: 2} {
@@ -39,18 +39,29 @@ func TestDeployedReportHasEveryRow(t *testing.T) {
 	}
 }
 
+func TestClusterReportUsesEveryPrimary(t *testing.T) {
+	d := deployForTest(t, redisCluster)
+	var out strings.Builder
+	d.report(&out, []setting{miniature(clusterSettings[0]), miniature(clusterSettings[1])})
+	rig.Contains(t, &out, "64 in flight, on a Cluster of 3 primaries", "1 in flight, on a Cluster of 3 primaries")
+	rig.Lacks(t, &out, "NaN", "Inf", "%!")
+	for _, primary := range d.redis {
+		rig.Equal(t, primary.Do("DBSIZE") != "0" && primary.Info("cmdstat_exists") != "", true)
+	}
+}
+
 // deployForTest goes through host, as the program does.
-func deployForTest(t *testing.T) *deployment {
+func deployForTest(t *testing.T, start startRedis) *deployment {
 	testenv.Require(t, "postgres")
 	testenv.Require(t, "redis-server")
 	testenv.OwnCPU(t)
 	h := new(host)
 	t.Cleanup(h.close)
-	return deploy(h)
+	return deploy(h, start)
 }
 
 func TestDeployedRowsDoWhatTheySay(t *testing.T) {
-	d, alone := deployForTest(t), miniature(settings[1])
+	d, alone := deployForTest(t, singleRedis), miniature(settings[1])
 	rounds := d.compare(alone)
 
 	t.Run("round trips", func(t *testing.T) {
@@ -108,14 +119,14 @@ func TestDeployedRowsDoWhatTheySay(t *testing.T) {
 
 func TestSessionsReport(t *testing.T) {
 	var out strings.Builder
-	deployForTest(t).reportSessions(&out, 1200)
+	deployForTest(t, singleRedis).reportSessions(&out, 1200)
 	rig.Contains(t, &out, "Renewals a second", "Ending 1200 sessions, resumed after 1000")
 	rig.Lacks(t, &out, "NaN", "Inf", "%!")
 }
 
 func TestGatewayReport(t *testing.T) {
 	var out strings.Builder
-	deployForTest(t).reportGateway(&out, gatewayEffort{rounds: 1, requests: 100, manySessions: 20})
+	deployForTest(t, singleRedis).reportGateway(&out, gatewayEffort{rounds: 1, requests: 100, manySessions: 20})
 	rig.Equal(t, strings.Count(out.String(), "| gateway, "), 4)
 	rig.Lacks(t, &out, "NaN", "Inf", "%!")
 }

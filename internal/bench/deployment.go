@@ -23,24 +23,31 @@ import (
 // sqlConnections are kept open, as in examples/server.
 const sqlConnections = 16
 
-// deployment is a PostgreSQL and a Redis on loopback, and the sessions in them.
+// deployment is PostgreSQL and Redis on loopback, and the sessions in them.
 type deployment struct {
 	t        testing.TB
 	postgres *testenv.PostgreSQL
-	redis    *testenv.Redis
+	redis    []*testenv.Redis // one, or the primaries of a Cluster
 	db       *sql.DB
 	store    *countingStore
 	secrets  core.Secrets
-	// The peers' keys are in a database of their own, apart from the ledger's.
-	ledgerClient, peerClient *redis.Client
+	// The peers' keys are in a database of their own, apart from the ledger's, except on a Cluster.
+	ledgerClient, peerClient redis.UniversalClient
 	redisWrites              atomic.Int64
 
 	clients []*clienttransport.Transport // one for each session
 	bearers []string                     // likewise
 }
 
-func deploy(t testing.TB) *deployment {
-	d := &deployment{t: t, postgres: testenv.StartPostgreSQL(t), redis: testenv.StartRedis(t), secrets: core.NewSecrets(core.GenerateSecret())}
+// startRedis is singleRedis or redisCluster.
+type startRedis func(testing.TB) []*testenv.Redis
+
+func singleRedis(t testing.TB) []*testenv.Redis { return []*testenv.Redis{testenv.StartRedis(t)} }
+
+func redisCluster(t testing.TB) []*testenv.Redis { return testenv.StartCluster(t).Nodes }
+
+func deploy(t testing.TB, start startRedis) *deployment {
+	d := &deployment{t: t, postgres: testenv.StartPostgreSQL(t), redis: start(t), secrets: core.NewSecrets(core.GenerateSecret())}
 	d.db = must(sql.Open("pgx", d.postgres.URL))
 	t.Cleanup(func() { _ = d.db.Close() })
 	d.db.SetMaxOpenConns(sqlConnections)
@@ -51,7 +58,7 @@ func deploy(t testing.TB) *deployment {
 }
 
 // connect returns a client with the default options, whose writes are counted.
-func (d *deployment) connect(database int) *redis.Client {
+func (d *deployment) connect(database int) redis.UniversalClient {
 	dial := func(ctx context.Context, network, addr string) (net.Conn, error) {
 		conn, err := new(net.Dialer).DialContext(ctx, network, addr)
 		if err != nil {
@@ -59,9 +66,20 @@ func (d *deployment) connect(database int) *redis.Client {
 		}
 		return countingConn{conn.(*net.TCPConn), &d.redisWrites}, nil
 	}
-	client := redis.NewClient(&redis.Options{Addr: d.redis.Addr, DB: database, Dialer: dial})
+	options := &redis.UniversalOptions{DB: database, Dialer: dial}
+	for _, server := range d.redis {
+		options.Addrs = append(options.Addrs, server.Addr)
+	}
+	client := redis.NewUniversalClient(options)
 	d.t.Cleanup(func() { _ = client.Close() })
 	return client
+}
+
+func (d *deployment) redisCPU() (total time.Duration) {
+	for _, server := range d.redis {
+		total += server.CPU()
+	}
+	return total
 }
 
 // newServer returns one that has seen no token. It shares only connections with
@@ -91,7 +109,7 @@ func (d *deployment) grow(sessions int) {
 	must(d.db.ExecContext(ctx, "CHECKPOINT"))
 }
 
-// flushLedger ends all sessions, and returns what Redis has freed for each.
+// flushLedger ends all sessions, and returns what a single Redis has freed for each.
 func (d *deployment) flushLedger() (bytesPerSession float64) {
 	var before, after *redis.InfoCmd
 	must(d.ledgerClient.Pipelined(ctx, func(p redis.Pipeliner) error {

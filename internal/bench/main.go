@@ -22,15 +22,15 @@ type effort struct {
 
 func main() {
 	chart := flag.String("chart", "../../docs/paper-experiment.svg", "`file` for the chart")
-	only := flag.String("only", "", "run one `part`: deployed, sessions or gateway (on PostgreSQL and Redis), or verify (in memory, with fewer rounds)")
+	only := flag.String("only", "", "run one `part`: deployed, cluster, sessions or gateway (on PostgreSQL and Redis), or verify (in memory, with fewer rounds)")
 	profile := flag.String("profile", "", "only write a CPU profile of one deployed row to this `file`")
 	profiled := flag.String("row", notSeen, "the `row` for -profile: "+strings.Join(allSchemes, ", "))
 	workers := flag.Int("inflight", manyInFlight, "requests in flight for -profile")
 	testing.Init()
 	check(flag.Set("test.benchtime", "200ms"))
 	flag.Parse()
-	if !slices.Contains([]string{"", "deployed", "sessions", "gateway", "verify"}, *only) || !slices.Contains(allSchemes, *profiled) || *workers < 1 {
-		fmt.Fprintf(os.Stderr, "-only takes deployed, sessions, gateway or verify, -inflight at least 1, and -row one of %s\n", strings.Join(allSchemes, ", "))
+	if !slices.Contains([]string{"", "deployed", "cluster", "sessions", "gateway", "verify"}, *only) || !slices.Contains(allSchemes, *profiled) || *workers < 1 {
+		fmt.Fprintf(os.Stderr, "-only takes deployed, cluster, sessions, gateway or verify, -inflight at least 1, and -row one of %s\n", strings.Join(allSchemes, ", "))
 		os.Exit(2)
 	}
 
@@ -38,17 +38,20 @@ func main() {
 	if *profile != "" {
 		s := settings[0]
 		s.inFlight, s.turn = *workers, 10*time.Second
-		deployed(func(d *deployment) { fmt.Printf("%s\n%v\n", usageColumns, d.profile(*profile, *profiled, s)) })
+		deployed(singleRedis, func(d *deployment) { fmt.Printf("%s\n%v\n", usageColumns, d.profile(*profile, *profiled, s)) })
 		return
 	}
 	if *only == "" || *only == "deployed" {
-		deployed(func(d *deployment) { d.report(os.Stdout, settings) })
+		deployed(singleRedis, func(d *deployment) { d.report(os.Stdout, settings) })
+	}
+	if *only == "" || *only == "cluster" {
+		deployed(redisCluster, func(d *deployment) { d.report(os.Stdout, clusterSettings) })
 	}
 	if *only == "" || *only == "sessions" {
-		deployed(func(d *deployment) { d.reportSessions(os.Stdout, 100_000) })
+		deployed(singleRedis, func(d *deployment) { d.reportSessions(os.Stdout, 100_000) })
 	}
 	if *only == "" || *only == "gateway" {
-		deployed(func(d *deployment) {
+		deployed(singleRedis, func(d *deployment) {
 			d.reportGateway(os.Stdout, gatewayEffort{rounds: 15, requests: 10_000, manySessions: 10_000})
 		})
 	}
@@ -67,10 +70,10 @@ func main() {
 }
 
 // deployed lends use a deployment, and removes it afterwards.
-func deployed(use func(*deployment)) {
+func deployed(start startRedis, use func(*deployment)) {
 	h := new(host)
 	defer h.close()
-	use(deploy(h))
+	use(deploy(h, start))
 }
 
 // rest is what follows verification in the table for one process.
