@@ -375,3 +375,15 @@ func TestRedirectedCallKeepsItsContextFromTheDriver(t *testing.T) {
 	rig.Equal(t, to.Do("CLUSTER", "COUNTKEYSINSLOT", slot), "1")
 	rig.Equal(t, hook.seen.Load(), false)
 }
+
+// What is sent in place of a cancelled spend must not be answered like one.
+func TestCancelledSpendOfAMissingSessionWritesNothing(t *testing.T) {
+	server := testenv.StartRedis(t)
+	l := single(server).tapped(t, redisledger.Config{})
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	l.before.Store(new(func(string) { cancel() }))
+	want(t, l.Spend(ctx, now, core.TokenRef{Session: "missing", Token: "id"}, 1, 0), context.Canceled)
+	awaitNoGoroutine(t)
+	rig.Equal(t, server.Do("KEYS", "otjwt:share:?"), server.Do("KEYS", "nothing"))
+}

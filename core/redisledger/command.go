@@ -57,10 +57,14 @@ func (c *command) Args() []any {
 		}
 		place += len(a.spend)
 	}
-	if left == 0 {
-		return []any{"pttl", c.attempts[0].key}
+	switch first := c.attempts[0]; {
+	case left > 0:
+		return c.Cmd.Args()
+	case first.spend != nil: // a number would pass for an outcome
+		return []any{"hmget", first.key, "none"}
+	default:
+		return []any{"pttl", first.key}
 	}
-	return c.Cmd.Args()
 }
 
 // deliver answers the attempts. The driver's error counts only if the command has

@@ -30,8 +30,8 @@ var (
 	entryScript      = newEntryScript(operationsSource)
 )
 
-// luaConstants are written into the scripts. As variables, Redis would allocate each
-// for each run.
+// luaConstants replace these words wherever a script has them, even inside a string.
+// As variables, Redis would allocate each for each run.
 var luaConstants = map[string]string{
 	"OK": "0", "NOT_LIVE": "1", "SPENT": "2", // see verdicts
 	"ASK_ALONE":    strconv.Itoa(askAlone),
