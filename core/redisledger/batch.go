@@ -57,10 +57,10 @@ func (b *batch) bellFor(a *attempt) *bell.Bell {
 	return b.bell
 }
 
-// ring needs the lane's lock.
-func (b *batch) ring() {
-	b.bell.Ring()
-	b.bell = nil
+// takeBell returns nil the second time, since a bell rings once. It needs the lane's lock.
+func (b *batch) takeBell() (taken *bell.Bell) {
+	taken, b.bell = b.bell, nil
+	return taken
 }
 
 // exchange gives every attempt its answer, and returns the driver's first error.

@@ -23,9 +23,11 @@
 //   - One round trip is under way, and one more for each that is unanswered for 50 to 100
 //     ms, up to 8.
 //
-// On Linux, calls that come one at a time wait in a way that wakes fewer threads. For that
-// the process keeps up to 16 file descriptors open, and such a call can take 50 ms to
-// notice that it has been cancelled. Deadlines are not affected.
+// On Linux, a call that comes alone waits through Go's network poller, which wakes fewer
+// threads than a channel. For that the process keeps up to 16 file descriptors open. Such a
+// call can take 50 ms to notice that it has been cancelled. If all cores are busy, it waits
+// its turn like a read from the network, even past its deadline. The calls after it then use
+// channels, for up to 5 s at a time.
 //
 // # Failover
 //

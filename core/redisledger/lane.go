@@ -135,7 +135,7 @@ func (l *lane) finish(b *batch, inbox chan *batch) *batch {
 		close(a.answered)
 	}
 	l.mu.Lock()
-	b.ring()
+	b.takeBell().Ring()
 	if l.batches--; l.current == b {
 		l.current = nil
 	}
@@ -161,7 +161,7 @@ func (l *lane) watch() {
 	stalled := b != nil && b.checked
 	if l.watching = b != nil && !stalled; l.watching {
 		b.checked = true
-		b.ring() // its caller may have been cancelled
+		b.takeBell().RingNow() // its caller may have been cancelled
 		time.AfterFunc(stallCheck, l.watch)
 	} else {
 		l.current = nil

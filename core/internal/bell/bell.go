@@ -37,7 +37,7 @@ var stock struct {
 	rest rest
 }
 
-// Take returns nil if the process is busy, all bells are in use, or the system has none.
+// Take returns nil if a bell has just been late, all bells are in use, or the system has none.
 func Take() *Bell {
 	now := time.Now()
 	if now == now.Round(0) { // no monotonic clock: a synctest bubble, whose time Wait would stop
@@ -66,6 +66,14 @@ func (b *Bell) Ring() {
 	if b != nil {
 		b.rungAt.Store(int64(clock()))
 		b.signal.send()
+	}
+}
+
+// RingNow is Ring with the cost and the speed of a channel, however busy the process is.
+func (b *Bell) RingNow() {
+	if b != nil {
+		b.rungAt.Store(int64(clock()))
+		b.signal.interrupt()
 	}
 }
 

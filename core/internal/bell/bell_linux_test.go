@@ -51,7 +51,8 @@ func TestWaitEndsWithItsOwnRingAndNoOther(t *testing.T) {
 					continue
 				}
 				var rung atomic.Bool
-				go func() { rung.Store(true); b.Ring() }()
+				ring := []func(){b.Ring, b.Ring, b.RingNow}[heard%3]
+				go func() { rung.Store(true); ring() }()
 				if heard++; heard%2 == 0 {
 					runtime.Gosched() // the ring may come first
 				}
@@ -136,17 +137,5 @@ func TestChildProcessesInheritNoBell(t *testing.T) {
 	flags, _, errno := syscall.Syscall(syscall.SYS_FCNTL, uintptr(b.signal.fd), syscall.F_GETFD, 0)
 	if errno != 0 || flags&syscall.FD_CLOEXEC == 0 {
 		t.Errorf("the flags are %#x (%v)", flags, errno)
-	}
-}
-
-// An os.File closes itself once nothing refers to it.
-func TestBellOutlivesGarbageCollection(t *testing.T) {
-	b := mustTake(t)
-	defer giveBack(b)
-	for range 3 {
-		runtime.GC()
-	}
-	if err := b.signal.checkEverySendIsHeard(); err != nil {
-		t.Error(err)
 	}
 }

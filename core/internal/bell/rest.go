@@ -2,9 +2,10 @@ package bell
 
 import "time"
 
-// The poller is asked only when a thread has nothing else to do, so in a busy process
-// a bell is slow, and saves nothing. After one is heard late, none is handed out for
-// restFactor times the delay. If that soon happens again, the rest is at least doubled.
+// While no thread is free, Go asks the poller only every 10 ms, and its goroutines join
+// the back of the queue. A bell is then slow, and saves nothing. So after one is heard
+// late, none is handed out for restFactor times the delay. If that soon happens again,
+// the rest is at least doubled.
 const (
 	late       = 200 * time.Microsecond
 	restFactor = 50

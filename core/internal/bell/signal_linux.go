@@ -6,13 +6,15 @@ import (
 	"os"
 	"syscall"
 	"time"
+	"unsafe"
 )
 
 // signal is an eventfd(2) that Go's poller watches. It is never read, which halves
 // the system calls; its counter lasts for 2⁶⁴ sends.
 type signal struct {
 	fd     int
-	poller syscall.RawConn // also keeps fd open
+	file   *os.File
+	poller syscall.RawConn
 }
 
 func newSignal() (*signal, error) {
@@ -22,7 +24,7 @@ func newSignal() (*signal, error) {
 	}
 	file := os.NewFile(fd, "bell")
 	poller, err := file.SyscallConn()
-	s := &signal{int(fd), poller}
+	s := &signal{int(fd), file, poller}
 	// Only a file that the poller has accepted takes a deadline.
 	if err := errors.Join(err, file.SetDeadline(time.Time{}), s.checkEverySendIsHeard()); err != nil {
 		return nil, errors.Join(err, file.Close())
@@ -39,13 +41,15 @@ func (s *signal) checkEverySendIsHeard() error {
 		return err
 	}
 	defer func() { _ = syscall.Close(epoll) }()
-	events := []syscall.EpollEvent{{Events: syscall.EPOLLIN | edgeTriggered}}
-	if err := syscall.EpollCtl(epoll, syscall.EPOLL_CTL_ADD, s.fd, &events[0]); err != nil {
+	event := syscall.EpollEvent{Events: syscall.EPOLLIN | edgeTriggered}
+	if err := syscall.EpollCtl(epoll, syscall.EPOLL_CTL_ADD, s.fd, &event); err != nil {
 		return err
 	}
 	for range 2 {
 		s.send()
-		if heard, _ := syscall.EpollWait(epoll, events, 0); heard != 1 {
+		// Not syscall.EpollWait: a seccomp filter may allow only the call that the runtime makes.
+		heard, _, _ := syscall.RawSyscall6(syscall.SYS_EPOLL_PWAIT, uintptr(epoll), uintptr(unsafe.Pointer(&event)), 1, 0, 0, 0)
+		if heard != 1 {
 			return errors.ErrUnsupported
 		}
 	}
@@ -58,7 +62,18 @@ func (s *signal) send() {
 	_, _ = syscall.Write(s.fd, one[:]) // only a full counter refuses
 }
 
-// await asks done at once and after each send, until it is true.
+// interrupt is like send, but does not go through the poller.
+func (s *signal) interrupt() { _ = s.file.SetReadDeadline(time.Unix(1, 0)) }
+
+// await asks done at once and after each send or interrupt, until it is true.
 func (s *signal) await(done func() bool) error {
-	return s.poller.Read(func(uintptr) bool { return done() })
+	for {
+		err := s.poller.Read(func(uintptr) bool { return done() })
+		if !errors.Is(err, os.ErrDeadlineExceeded) {
+			return err
+		}
+		if err := s.file.SetReadDeadline(time.Time{}); err != nil {
+			return err
+		}
+	}
 }

@@ -9,4 +9,5 @@ type signal struct{}
 
 func newSignal() (*signal, error)       { return nil, errors.ErrUnsupported }
 func (*signal) send()                   {}
+func (*signal) interrupt()              {}
 func (*signal) await(func() bool) error { return errors.ErrUnsupported }
