@@ -17,7 +17,8 @@ func TestRestGrowsWhileBellsAreLate(t *testing.T) {
 		{calmBells - 1, ms, 200 * ms},
 		{1, ms, 400 * ms},
 		{0, 60 * ms, 3 * time.Second},
-		{0, ms, maxRest},
+		{0, 10 * ms, maxRest},
+		{0, ms, time.Second},
 		{calmBells, ms, 50 * ms},
 		{calmBells, time.Hour, maxRest},
 	} {
