@@ -26,8 +26,8 @@
 // On Linux, a call that comes alone waits through Go's network poller, which wakes fewer
 // threads than a channel. For that the process keeps up to 16 file descriptors open. Such a
 // call can take 50 ms to notice that it has been cancelled. If all cores are busy, it waits
-// its turn like a read from the network, even past its deadline. The calls after it then use
-// channels, for up to 5 s at a time.
+// its turn like a read from the network, and can then be late for its deadline. The calls
+// after it use channels, for up to 5 s at a time.
 //
 // # Failover
 //

@@ -7,6 +7,7 @@
 // Each of these takes a few minutes, and the last needs no other program:
 //
 //	go run -C internal/bench . -only deployed
+//	go run -C internal/bench . -only cluster
 //	go run -C internal/bench . -only sessions
 //	go run -C internal/bench . -only gateway
 //	go run -C internal/bench . -only verify
@@ -32,8 +33,12 @@
 // Profiles show where the time goes. Spending a counter reads and writes a hash from Lua,
 // in the format that servers of earlier releases share, which is most of Redis's part. A
 // token that is not cached takes a second call, for its box. With one request in flight,
-// most goes to system calls and to waking threads: a call passes through a second
-// goroutine, since go-redis cannot be cancelled, and each script reads INFO replication.
+// most goes to system calls, and each script reads INFO replication. A call passes through a
+// second goroutine, since go-redis cannot be cancelled; on Linux, core/internal/bell keeps
+// that from waking a thread. A net/http server wakes one for each request anyway, so it
+// gains nothing from that, while fasthttp, which Fiber runs on, does.
+//
+// On a Cluster, each primary has round trips of its own, and each spend a script of its own.
 //
 // # In one process
 //
