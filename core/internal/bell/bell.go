@@ -40,7 +40,8 @@ var stock struct {
 // Take returns nil if a bell has just been late, all bells are in use, or the system has none.
 func Take() *Bell {
 	now := time.Now()
-	if now == now.Round(0) { // no monotonic clock: a synctest bubble, whose time Wait would stop
+	// A synctest bubble has no monotonic clock, and Wait would stop its time for good.
+	if now == now.Round(0) { //nolint:staticcheck // Equal ignores the monotonic reading
 		return nil
 	}
 	stock.Lock()
