@@ -1,6 +1,9 @@
 package bell
 
 import (
+	"encoding/binary"
+	"errors"
+	"math"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -137,5 +140,42 @@ func TestChildProcessesInheritNoBell(t *testing.T) {
 	flags, _, errno := syscall.Syscall(syscall.SYS_FCNTL, uintptr(b.signal.fd), syscall.F_GETFD, 0)
 	if errno != 0 || flags&syscall.FD_CLOEXEC == 0 {
 		t.Errorf("the flags are %#x (%v)", flags, errno)
+	}
+}
+
+// deafSignal reports nothing more to a poller, since its counter is full.
+func deafSignal(t *testing.T) *signal {
+	t.Helper()
+	s, err := newSignal()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = s.file.Close() })
+	_, emptying := s.file.Read(make([]byte, 8))
+	_, filling := s.file.Write(binary.NativeEndian.AppendUint64(nil, math.MaxUint64-1))
+	if err := errors.Join(emptying, filling); err != nil {
+		t.Fatal(err)
+	}
+	return s
+}
+
+func TestSignalThatIsHeardOnlyOnceFailsItsCheck(t *testing.T) {
+	if err := deafSignal(t).checkEverySendIsHeard(); !errors.Is(err, errors.ErrUnsupported) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestRingNowDoesWithoutThePoller(t *testing.T) {
+	b, heard := &Bell{signal: deafSignal(t)}, make(chan error, 1)
+	go func() { heard <- b.signal.await(b.rung) }()
+	time.Sleep(50 * time.Millisecond) // for the poller to report the filling first
+	b.RingNow()
+	select {
+	case err := <-heard:
+		if err != nil {
+			t.Error(err)
+		}
+	case <-time.After(time.Minute):
+		t.Error("the bell was not heard")
 	}
 }
