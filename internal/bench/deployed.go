@@ -28,7 +28,7 @@ type setting struct {
 
 var (
 	allSchemes  = []string{remembered, notSeen, denyList, batched, plain, es256}
-	mainSchemes = allSchemes[:3]
+	mainSchemes = []string{remembered, notSeen, denyList}
 	settings    = []setting{
 		{10_000, manyInFlight, allSchemes, 7, 5000, 500 * time.Millisecond, map[string]float64{remembered: 0.35, notSeen: 0.7}},
 		{10_000, 1, allSchemes, 7, 1000, 200 * time.Millisecond, map[string]float64{remembered: 1.5, notSeen: 2.8}},
