@@ -62,7 +62,7 @@ func (c *command) Args() []any {
 		return c.Cmd.Args()
 	case first.spend != nil: // a number would pass for an outcome
 		return []any{"hmget", first.key, "none"}
-	default:
+	default: // the key may not be a hash
 		return []any{"pttl", first.key}
 	}
 }

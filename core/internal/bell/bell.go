@@ -2,7 +2,7 @@
 //
 // Whenever a channel wakes a goroutine, Go also wakes an idle thread to look for
 // work. If the sender is about to wait, that thread finds none, and on a quiet
-// server this costs about as much as a round trip to Redis. A bell goes through the
+// server this is a large part of what a call to Redis costs. A bell goes through the
 // network poller instead, so the sender's own thread hears it once it is free.
 //
 // A bell carries no data, and is only a cheaper way to wait: its user must have
