@@ -18,7 +18,7 @@ import (
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
-// No test of this package runs in parallel, so the heap is each test's own.
+// liveHeap is for tests that begin with rig.RanAlone.
 func liveHeap() int64 {
 	runtime.GC()
 	runtime.GC()
@@ -38,6 +38,9 @@ var quiet = slog.New(slog.DiscardHandler)
 
 func TestInventedTokensCostNoLookUpAndNoMemory(t *testing.T) {
 	rig.Slow(t)
+	if rig.RanAlone(t) {
+		return
+	}
 	w := newWorld(t, core.Config{Logger: quiet, Limits: core.Limits{CachedTokens: 1 << 21}})
 	genuine := strings.Split(w.signer().Sign("GET", "/x", ""), ".") // its header has the real kid
 	before := liveHeap()
@@ -57,6 +60,9 @@ func TestInventedTokensCostNoLookUpAndNoMemory(t *testing.T) {
 
 func TestWastefulClientStaysInsideItsCap(t *testing.T) {
 	rig.Slow(t)
+	if rig.RanAlone(t) {
+		return
+	}
 	for name, waste := range map[string]func(c *wire.Factor, i uint32){
 		"new streams":   func(c *wire.Factor, i uint32) { c.Stream = uint64(i) },
 		"huge counters": func(c *wire.Factor, i uint32) { c.Stream, c.Counter = 1, math.MaxUint32/2+i*50_000 },
@@ -86,6 +92,9 @@ func TestWastefulClientStaysInsideItsCap(t *testing.T) {
 
 func TestHeapShrinksAfterSessionsEnd(t *testing.T) {
 	rig.Slow(t)
+	if rig.RanAlone(t) {
+		return
+	}
 	const sessions = 200_000
 	w := newWorld(t, core.Config{Logger: quiet, Ledger: core.NewMemoryLedger(0), Limits: core.Limits{CachedTokens: 1 << 20}})
 	before := liveHeap()
@@ -126,6 +135,9 @@ func TestRegistrationFloodWaitsInABoundedQueue(t *testing.T) {
 }
 
 func TestRegistrationFloodCannotFillTheMemoryStore(t *testing.T) {
+	if rig.RanAlone(t) {
+		return
+	}
 	const limit = 2 << 20
 	w := newWorld(t, core.Config{Logger: quiet, Store: core.NewMemoryStore(limit), Limits: core.Limits{AttemptsPerMinute: 10_000}})
 	e := w.register("demo")
@@ -140,6 +152,9 @@ func TestRegistrationFloodCannotFillTheMemoryStore(t *testing.T) {
 }
 
 func TestSlowBodiesShareABoundedMemory(t *testing.T) {
+	if rig.RanAlone(t) {
+		return
+	}
 	synctest.Test(t, func(t *testing.T) {
 		const budget, senders = 8 << 20, 200
 		w := newWorld(t, core.Config{Logger: quiet, Limits: core.Limits{BodyMemory: budget}})

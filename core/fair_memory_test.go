@@ -27,6 +27,9 @@ func (w *world) fill(ref core.TokenRef, n int) (live bool) {
 }
 
 func TestOneSubjectHasAShareOfTheMemoryLedger(t *testing.T) {
+	if rig.RanAlone(t) {
+		return
+	}
 	w := newWorld(t, core.Config{Logger: quiet, Ledger: core.NewMemoryLedger(0)})
 	open := func(subject string) core.TokenRef {
 		w.issue(core.Login{Subject: subject})
@@ -72,6 +75,9 @@ func TestOneSubjectHasAShareOfTheTokenCache(t *testing.T) {
 }
 
 func TestTokenCacheIsBoundedInBytes(t *testing.T) {
+	if rig.RanAlone(t) {
+		return
+	}
 	const tokens = 1024
 	w := newWorld(t, core.Config{Logger: quiet, Limits: core.Limits{CachedTokens: tokens}})
 	var signers []rig.Signer
@@ -100,6 +106,9 @@ func TestOneSubjectHasAShareOfTheMemoryStore(t *testing.T) {
 
 // The bounds in the documentation of package core are multiples of these sizes.
 func TestBytesOfEachRecordInMemory(t *testing.T) {
+	if rig.RanAlone(t) {
+		return
+	}
 	const n = 30_000
 	ctx, now := t.Context(), new(rig.Clock).Now()
 	for name, c := range map[string]struct {

@@ -38,6 +38,9 @@ func (w *world) skewedLogin(key core.Key, skew time.Duration) wire.LoginRequest 
 }
 
 func TestEndedSessionsLeaveABoundedNumberOfProofs(t *testing.T) {
+	if rig.RanAlone(t) {
+		return
+	}
 	w := newWorld(t, core.Config{Logger: quiet, Limits: core.Limits{SessionsPerKey: 1}})
 	cfg := w.cfg
 	cfg.Store, cfg.Ledger = nil, nil // wrappers would only slow this down
@@ -149,6 +152,9 @@ func TestFloodOfProofsIsBoundedAndBlocksNoOtherSession(t *testing.T) {
 
 func TestFloodEvictsNeitherProofsNorGuesses(t *testing.T) {
 	rig.Slow(t)
+	if rig.RanAlone(t) {
+		return
+	}
 	ctx, now := t.Context(), new(rig.Clock).Now()
 	l := core.NewMemoryLedger(1000)
 	rig.OK(t, l.SpendProof(ctx, now, "victim", "proof", time.Minute))

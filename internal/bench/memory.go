@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"time"
 
+	"github.com/otjwt/otjwt/clienttransport"
 	"github.com/otjwt/otjwt/core"
 )
 
@@ -45,7 +46,9 @@ func bytesPerSession(sessions int) float64 {
 		auth := newAuth(core.Config{Store: store, Limits: core.Limits{CacheTTL: time.Hour, CachedTokens: 1 << 21}})
 		defer auth.Close()
 		for i := range sessions {
-			verify(auth, header(sign(newClient(auth, i, nil))))
+			// Not newClient: its Login reaches auth, and Go keeps the stopped timer of a login for a while.
+			grant := must(auth.Issue(ctx, login(i)))
+			verify(auth, header(sign(must(clienttransport.New(clienttransport.Config{BaseURL: origin, Grant: &grant})))))
 		}
 		return liveHeap()
 	}()

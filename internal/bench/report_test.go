@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/otjwt/otjwt/internal/test/rig"
 )
@@ -36,9 +37,25 @@ func panics(f func()) (did bool) {
 }
 
 func TestMemoryTargets(t *testing.T) {
+	if rig.RanAlone(t) {
+		return
+	}
 	perRequest, perSession := bytesPerRequest(100_000), bytesPerSession(10_000)
 	if perRequest > 1 || perSession > 2048 || perSession < float64(tokenSize()) {
 		t.Fatalf("%.2f bytes per request, %.0f per session", perRequest, perSession)
+	}
+}
+
+// Go leaves a stopped timer, and all that its function reaches, among those that
+// are still pending. None may keep the closed Auth from being counted as freed.
+func TestSessionsAreCountedBesidePendingTimers(t *testing.T) {
+	for range 20 {
+		for range 50 {
+			defer time.AfterFunc(time.Hour, func() {}).Stop()
+		}
+		if size := bytesPerSession(200); size < float64(tokenSize()) {
+			t.Fatalf("%.0f bytes per session", size)
+		}
 	}
 }
 

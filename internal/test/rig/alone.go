@@ -1,0 +1,35 @@
+package rig
+
+import (
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+)
+
+const aloneVariable = "OTJWT_TEST_ALONE"
+
+// RanAlone runs a top-level test in a process of its own, and takes over its failure.
+// In that process it only returns false, and the test goes on.
+//
+// It is for tests that measure the heap. Pending timers hold on to what earlier
+// tests have made, and when that is freed half-way, it hides as much growth.
+func RanAlone(t *testing.T) bool {
+	t.Helper()
+	if os.Getenv(aloneVariable) != "" {
+		return false
+	}
+	self, err := os.Executable()
+	OK(t, err)
+	cmd := exec.CommandContext(t.Context(), self, "-test.v", "-test.run=^"+t.Name()+"$")
+	if deadline, ok := t.Deadline(); ok {
+		cmd.Args = append(cmd.Args, "-test.timeout="+time.Until(deadline).String())
+	}
+	cmd.Env = append(os.Environ(), aloneVariable+"=1")
+	output, err := cmd.CombinedOutput()
+	if err != nil || !strings.Contains(string(output), "--- PASS: "+t.Name()+" ") {
+		t.Fatalf("did not pass in a process of its own (%v):\n%s", err, output)
+	}
+	return true
+}
