@@ -22,7 +22,7 @@ type effort struct {
 
 func main() {
 	chart := flag.String("chart", "../../docs/paper-experiment.svg", "`file` for the chart")
-	only := flag.String("only", "", "run one `part`: deployed, cluster, sessions or gateway (on PostgreSQL and Redis), or verify (in memory, with fewer rounds)")
+	only := flag.String("only", "", "run one `part`: deployed, cluster, sessions or gateway (on PostgreSQL and Redis), or verify (in memory)")
 	profile := flag.String("profile", "", "only write a CPU profile of one deployed row to this `file`")
 	profiled := flag.String("row", notSeen, "the `row` for -profile: "+strings.Join(allSchemes, ", "))
 	workers := flag.Int("inflight", manyInFlight, "requests in flight for -profile")
@@ -59,9 +59,6 @@ func main() {
 		return
 	}
 	e := effort{rounds: 9, paperRuns: 30, paperRequests: 2000, sessions: []int{10_000, 100_000, 1_000_000}}
-	if *only == "verify" {
-		e.rounds = 5
-	}
 	fmt.Println("| measure | otjwt | peer | result | target | met |\n|---|---|---|---|---|---|")
 	e.verification()
 	if *only == "" {
