@@ -14,8 +14,11 @@ var b64 = base64.RawURLEncoding.Strict()
 func Encode(b []byte) string { return b64.EncodeToString(b) }
 
 // Decode reverses Encode and refuses every other spelling of the value.
-func Decode(s string) ([]byte, bool) {
-	b, err := b64.DecodeString(s)
+func Decode(s string) ([]byte, bool) { return DecodeInto(make([]byte, b64.DecodedLen(len(s))), s) }
+
+// DecodeInto is Decode, but uses room's memory if the value fits.
+func DecodeInto(room []byte, s string) ([]byte, bool) {
+	b, err := b64.AppendDecode(room[:0], []byte(s))
 	// Even the strict decoder skips CR and LF; the length gives them away.
 	return b, err == nil && b64.EncodedLen(len(b)) == len(s)
 }

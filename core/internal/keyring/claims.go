@@ -7,8 +7,12 @@ import (
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
+// A payload of up to so many bytes is read on the stack.
+const usualPayload = 512
+
 func parseClaims(segment string) (Claims, bool) {
-	raw, ok := wire.Decode(segment)
+	var room [usualPayload]byte
+	raw, ok := wire.DecodeInto(room[:], segment)
 	if !ok {
 		return Claims{}, false
 	}
@@ -16,7 +20,7 @@ func parseClaims(segment string) (Claims, bool) {
 		return claims, true
 	}
 	claims := new(Claims)
-	err := json.Unmarshal(raw, claims)
+	err := json.Unmarshal(bytes.Clone(raw), claims) // the copy lets room stay on the stack
 	claims.LoginTime = loginTimeOf(raw)
 	return *claims, err == nil
 }
@@ -47,7 +51,11 @@ func scanClaims(raw []byte) (c Claims, ok bool) {
 	}
 	// One allocation holds them all.
 	parts := [...][]byte{subject, id, sid, issuer, audience, scope, cookie}
-	all := string(bytes.Join(parts[:], nil))
+	joined := make([]byte, 0, usualPayload)
+	for _, part := range parts {
+		joined = append(joined, part...)
+	}
+	all := string(joined)
 	for i, field := range [...]*string{&c.Subject, &c.ID, &c.SID, &c.Issuer, &c.Audience, &c.Scope, &c.Cookie} {
 		*field, all = all[:len(parts[i])], all[len(parts[i]):]
 	}

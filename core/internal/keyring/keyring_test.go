@@ -9,6 +9,7 @@ import (
 	"github.com/otjwt/otjwt/core/internal/refusal"
 	"github.com/otjwt/otjwt/core/protocol"
 	"github.com/otjwt/otjwt/internal/test/rig"
+	"github.com/otjwt/otjwt/internal/wire"
 )
 
 func ring(t *testing.T, secrets []string, guessable ...string) Ring {
@@ -54,6 +55,20 @@ func TestScannerReadsWhatMintWrites(t *testing.T) {
 	text, err := json.Marshal(claims)
 	rig.OK(t, err)
 	rig.Equal(t, string(text), minted)
+}
+
+func TestPayloadIsReadWholeWhetherOrNotItFitsTheStack(t *testing.T) {
+	for size := range 2 * usualPayload {
+		for _, tail := range []string{`}`, `,"own":1}`} { // the second is left to encoding/json
+			scope := strings.Repeat("s", size)
+			segment := wire.Encode([]byte(strings.NewReplacer("e f", scope, "}", tail).Replace(minted)))
+			claims, ok := parseClaims(segment)
+			rig.Equal(t, ok, true)
+			rig.Equal(t, []string{claims.Subject, claims.Scope, claims.Cookie}, []string{"u1", scope, "g"})
+			_, ok = parseClaims(segment[:8] + "\n" + segment[8:])
+			rig.Equal(t, ok, false)
+		}
+	}
 }
 
 func FuzzScannerAgreesWithEncodingJSON(f *testing.F) {

@@ -77,7 +77,7 @@ func (c *Cache) Remember(t *Token, now int64) {
 		}
 		s.used++
 	}
-	*at = slot{hash, t.unsigned, t, t.Live}
+	*at = slot{hash, t.unsigned, t, t.Live, t.Forget}
 	c.budget.Add(t.account, t.bytes())
 }
 

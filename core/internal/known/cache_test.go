@@ -52,3 +52,27 @@ func TestCacheNeverGivesAWrongOrForgottenToken(t *testing.T) {
 		}
 	}
 }
+
+func TestTokensNearestToBeingForgottenGoFirst(t *testing.T) {
+	cache := NewCache(64)
+	held := func() (forgets []int) {
+		for forget := range 100 {
+			if _, found := cache.Get(fmt.Sprint("header.", forget), 0); found {
+				forgets = append(forgets, forget)
+			}
+		}
+		return forgets
+	}
+	remember := func(forget int) {
+		token := &Token{Forget: int64(forget), Subject: fmt.Sprint("u", forget)}
+		token.AddOrigin(fmt.Sprint("header.", forget, ".signature"), [32]byte{})
+		cache.Remember(token, 0)
+	}
+	for _, i := range rand.Perm(64) {
+		remember(1 + i)
+	}
+	remember(99) // the cache is full, so this frees a quarter
+	rig.Equal(t, held()[0], 17)
+	cache.Sweep(62)
+	rig.Equal(t, held(), []int{63, 64, 99})
+}

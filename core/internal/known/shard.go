@@ -25,6 +25,7 @@ type slot struct {
 	unsigned string
 	token    *Token // nil once it is forgotten
 	live     *spent.Token
+	forget   int64 // the token's, so that a rebuild need not fetch each one
 }
 
 // find returns the slot of a key, or the empty one where it belongs. It is nil if
@@ -48,14 +49,14 @@ func (s *shard) find(hash uint64, unsigned string, now int64) *slot {
 // table with room for as many again.
 func (s *shard) rebuild(now int64, most int, removed func(*Token)) {
 	kept := slices.DeleteFunc(s.slots, func(at slot) bool {
-		if at.token != nil && at.token.Forget <= now {
+		if at.token != nil && at.forget <= now {
 			removed(at.token)
 			return true
 		}
 		return at.token == nil
 	})
 	if len(kept) > most {
-		slices.SortFunc(kept, func(a, b slot) int { return cmp.Compare(b.token.Forget, a.token.Forget) })
+		slices.SortFunc(kept, func(a, b slot) int { return cmp.Compare(b.forget, a.forget) })
 		for _, at := range kept[most:] {
 			removed(at.token)
 		}
