@@ -24,6 +24,9 @@ type entry struct {
 	expiry atomic.Int64
 	mu     sync.Mutex
 	tokens []*Token // oldest first
+	// few is the room for tokens while they fit. With many sessions, each pointer that
+	// a look-up follows is a miss in the CPU's cache.
+	few [2]*Token
 	// charged is what the entry has taken from account, in the ledger's budget.
 	charged int32
 	account share.Account
@@ -42,7 +45,8 @@ type Token struct {
 	id      string
 	strikes int
 	boxes   map[string][]byte
-	chunks  []*chunk // sorted by stream, then index
+	chunks  []*chunk  // sorted by stream, then index
+	only    [1]*chunk // the room for chunks while first is the only one
 }
 
 // chunk holds one bit for each of a run of counters. Only runs in use exist,
@@ -67,7 +71,12 @@ func (e *entry) find(id string) *Token {
 func (e *entry) admit(id string, now, until int64) {
 	e.dropExpired(now)
 	if e.find(id) == nil {
-		e.tokens = append(e.tokens, &Token{id: id, until: until})
+		if e.tokens == nil {
+			e.tokens = e.few[:0]
+		}
+		if e.tokens = append(e.tokens, &Token{id: id, until: until}); len(e.tokens) > len(e.few) {
+			clear(e.few[:]) // or it would keep tokens after they are dropped
+		}
 		e.expiry.Store(max(e.expiry.Load(), until))
 	}
 }
@@ -121,7 +130,9 @@ func (t *Token) spend(stream uint64, counter uint32) error {
 	i, found := t.search(stream, index)
 	if !found {
 		c := &t.first
-		if len(t.chunks) > 0 {
+		if len(t.chunks) == 0 {
+			t.chunks = t.only[:0]
+		} else {
 			c = new(chunk)
 		}
 		c.stream, c.index = stream, index

@@ -96,13 +96,16 @@ func (l *Ledger) close(e *entry) {
 // Admit makes a token live.
 func (l *Ledger) Admit(ctx context.Context, now time.Time, ref Ref, ttl time.Duration) error {
 	account := l.budget.Account(cmp.Or(share.Subject(ctx), ref.Session))
-	l.sessions.Update(strings.Clone(ref.Session), now.UnixMilli(), func(e *entry, live bool) *entry {
+	// One copy holds both ids, so that a look-up fetches them together.
+	both := strings.Clone(ref.Session + ref.Token)
+	session, token := both[:len(ref.Session)], both[len(ref.Session):]
+	l.sessions.Update(session, now.UnixMilli(), func(e *entry, live bool) *entry {
 		if !live {
 			e = &entry{account: account}
 		}
 		e.mu.Lock()
 		defer e.mu.Unlock()
-		e.admit(strings.Clone(ref.Token), now.UnixMilli(), now.Add(ttl).UnixMilli())
+		e.admit(token, now.UnixMilli(), now.Add(ttl).UnixMilli())
 		l.grew(e)
 		return e
 	})

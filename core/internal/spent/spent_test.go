@@ -2,8 +2,10 @@ package spent
 
 import (
 	"fmt"
+	"runtime"
 	"testing"
 	"time"
+	"weak"
 
 	"github.com/otjwt/otjwt/internal/test/rig"
 )
@@ -23,4 +25,26 @@ func TestFoundTokenSharesItsBitsAndEndsWithItsEntry(t *testing.T) {
 	rig.Is(t, l.Spend(ctx, now, ref, 7, 1), ErrSpent)
 	rig.OK(t, l.Drop(ctx, ref.Session))
 	rig.Equal(t, spend(7, 2), "false <nil>")
+}
+
+func TestEntryKeepsItsLiveTokensAndNoOthersAsItGrows(t *testing.T) {
+	ctx, now := t.Context(), new(rig.Clock).Now()
+	for tokens := 1; tokens <= 5; tokens++ {
+		l, ref := New(4), func(i int) Ref { return Ref{"session", fmt.Sprint("token", i)} }
+		for i := range tokens {
+			rig.OK(t, l.Admit(ctx, now, ref(i), time.Minute))
+			rig.OK(t, l.Spend(ctx, now, ref(i), 7, 0))
+			rig.OK(t, l.Spend(ctx, now, ref(i), 3, 0)) // its chunk sorts before the first
+		}
+		first := weak.Make(l.Find(now, ref(0)))
+		rig.OK(t, l.Strike(ctx, now, ref(0), 1))
+		runtime.GC()
+		rig.Equal(t, first.Value(), nil)
+		rig.Is(t, l.Spend(ctx, now, ref(0), 7, 1), ErrNotLive)
+		for i := 1; i < tokens; i++ {
+			rig.Is(t, l.Spend(ctx, now, ref(i), 7, 0), ErrSpent)
+			rig.Is(t, l.Spend(ctx, now, ref(i), 3, 0), ErrSpent)
+		}
+		rig.Is(t, l.Spend(ctx, now, Ref{"sessiont", "oken1"}, 7, 1), ErrNotLive)
+	}
 }
