@@ -48,6 +48,10 @@
 // to an empty handler with no network; their peers are go-chi/jwtauth, golang-jwt in a Gin
 // handler, and gofiber/contrib/jwt. Memory is live heap, without the store.
 //
+// A token that is not cached often waits for main memory: it is looked up in the cache, the
+// store and the ledger, which grow to about 300,000 sessions in a run. The bearer JWT only
+// computes, so that ratio is highest when the CPU is at its fastest.
+//
 // Loopback repeats the paper's experiment, for which it reports 14.15% more time than plain
 // JWT: a client and a net/http server, a fixed payload, and 30 runs of 2,000 requests in a
 // row. The result is the median of the runs' overheads.
