@@ -23,7 +23,7 @@ type rest struct {
 func (r *rest) heard(now, delay time.Duration) {
 	if delay > late {
 		r.length = min(max(restFactor*delay, 2*r.length), maxFactor*delay, maxRest)
-		r.until, r.onTime = now+r.length, 0
+		r.until, r.onTime = max(r.until, now+r.length), 0
 	} else if r.onTime++; r.onTime == calmBells {
 		r.length = 0
 	}

@@ -33,3 +33,11 @@ func TestRestGrowsWhileBellsAreLate(t *testing.T) {
 		}
 	}
 }
+
+func TestBellThatWasOutDoesNotCutARestShort(t *testing.T) {
+	var r rest
+	r.heard(0, time.Second)
+	if r.heard(time.Millisecond, 2*late); r.until != maxRest {
+		t.Errorf("the rest ends at %v, want %v", r.until, maxRest)
+	}
+}
