@@ -24,7 +24,8 @@ func RanAlone(t *testing.T) bool {
 	OK(t, err)
 	cmd := exec.CommandContext(t.Context(), self, "-test.v", "-test.run=^"+t.Name()+"$")
 	if deadline, ok := t.Deadline(); ok {
-		cmd.Args = append(cmd.Args, "-test.timeout="+time.Until(deadline).String())
+		// It times out first, so that its stacks are the ones shown.
+		cmd.Args = append(cmd.Args, "-test.timeout="+(time.Until(deadline)*9/10).String())
 	}
 	cmd.Env = append(os.Environ(), aloneVariable+"=1")
 	output, err := cmd.CombinedOutput()
