@@ -44,17 +44,6 @@ func appendField[T string | []byte](dst []byte, value T) []byte {
 	return append(binary.BigEndian.AppendUint32(dst, uint32(len(value))), value...)
 }
 
-// AppendMAC appends the first size bytes of message's HMAC-SHA256 to message,
-// as base64url behind a separator.
-func AppendMAC(key []byte, message, separator string, size int) string {
-	work := getScratch()
-	defer work.release()
-	work.message = append(work.message[:0], message...)
-	sum := work.mac(key, nil)
-	work.message = b64.AppendEncode(append(work.message, separator...), sum[:size])
-	return string(work.message)
-}
-
 // macFields returns HMAC(key, fields(values…)).
 func macFields(key []byte, values ...string) [sha256.Size]byte {
 	work := getScratch()

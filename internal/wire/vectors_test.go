@@ -83,7 +83,7 @@ func TestVectors(t *testing.T) {
 	equal(t, "seed", string(signer.seed[:]), string(v.Seed))
 
 	unsigned := v.JWT0[:strings.LastIndexByte(v.JWT0, '.')]
-	equal(t, "JWT⁰", AppendMAC(v.SigningKey, unsigned, ".", 32), v.JWT0)
+	equal(t, "JWT⁰", NewMACKey(v.SigningKey).Append(unsigned, ".", 32), v.JWT0)
 
 	for _, c := range v.Origins {
 		u, err := url.Parse(c.URL)

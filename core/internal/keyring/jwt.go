@@ -80,5 +80,5 @@ func encodeHeader(kid string) string {
 // JWT0 signs header and payload again with HS256, which gives JWT⁰ back. The
 // token must come from the ring's own Reader.
 func (r Ring) JWT0(t *Token) string {
-	return wire.AppendMAC(r[t.Master].signing, t.Unsigned, ".", sha256.Size)
+	return r[t.Master].signingMAC.Append(t.Unsigned, ".", sha256.Size)
 }

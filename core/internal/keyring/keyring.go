@@ -27,7 +27,8 @@ type Ring []*masterKey
 
 type masterKey struct {
 	readerKey
-	signing []byte
+	signing    []byte
+	signingMAC *wire.MACKey // the same key, for signing a JWT⁰ again
 	sealer
 	// inherited only decrypt, and only the writing key has any. They come from
 	// text that can be guessed, such as a comment. If such a key verified tokens,
@@ -58,11 +59,11 @@ func New(secrets, guessable []string) (Ring, error) {
 }
 
 func deriveMasterKey(secret string) (*masterKey, error) {
-	kid := mastersecret.KID(secret)
+	kid, signing := mastersecret.KID(secret), mastersecret.Derive(secret, "signing", 32)
 	k := &masterKey{
-		readerKey: readerKey{kid: kid, header: encodeHeader(kid), session: mastersecret.Derive(secret, "sid", 32)},
-		signing:   mastersecret.Derive(secret, "signing", 32),
-		sealer:    sealer{sealPrefix: append([]byte{sealVersion}, kid...)},
+		readerKey: readerKey{kid: kid, header: encodeHeader(kid), session: wire.NewMACKey(mastersecret.Derive(secret, "sid", 32))},
+		signing:   signing, signingMAC: wire.NewMACKey(signing),
+		sealer: sealer{sealPrefix: append([]byte{sealVersion}, kid...)},
 	}
 	block, err := aes.NewCipher(mastersecret.Derive(secret, "sealing", 32))
 	if err != nil {
@@ -82,8 +83,12 @@ func (r Ring) Reader() (reader Reader) {
 
 // sid returns the claim for a session: its id, then a MAC. The MAC is made
 // anew with each JWT⁰, so a session outlives the secret that it began under.
-func sid(key []byte, sessionID string) string {
-	return wire.AppendMAC(key, sessionID, "", sessionMACSize)
+func sid(key *wire.MACKey, sessionID string) string {
+	return key.Append(sessionID, "", sessionMACSize)
+}
+
+func isSID(key *wire.MACKey, claim, sessionID string) bool {
+	return key.Appended(claim, sessionID, "", sessionMACSize)
 }
 
 // Seal encrypts a secret so that it opens only for the row that binding names.

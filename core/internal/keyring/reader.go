@@ -21,7 +21,7 @@ type readerKey struct {
 	header string // the first segment of its tokens
 	// session checks a sid, which spares an invented token its look-up. A service
 	// that only verifies has none.
-	session []byte
+	session *wire.MACKey
 }
 
 // NewReader returns a reader for the tokens of those master secrets.
@@ -56,7 +56,7 @@ func (r Reader) Read(unsigned string) (t Token, err error) {
 		return t, refusal.New(protocol.CodeInvalidToken, "the token lacks a proper sub, exp or jti")
 	}
 	id, key := claims.SID[:min(len(claims.SID), ids.Length)], r[master].session
-	if !ids.Valid(id) || key != nil && !ids.Same(claims.SID, sid(key, id)) {
+	if !ids.Valid(id) || key != nil && !isSID(key, claims.SID, id) {
 		return t, refusal.SessionEnded(errors.New("the token's sid was not made here"))
 	}
 	return Token{Claims: claims, SessionID: id, Unsigned: unsigned, Master: master}, nil
