@@ -5,7 +5,6 @@ import (
 	"io"
 	"log/slog"
 	"math"
-	"runtime"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -19,17 +18,9 @@ import (
 )
 
 // liveHeap is for tests that begin with rig.RanAlone.
-func liveHeap() int64 {
-	runtime.GC()
-	runtime.GC()
-	var stats runtime.MemStats
-	runtime.ReadMemStats(&stats)
-	return int64(stats.HeapAlloc)
-}
-
 func heapGrewAtMost(t *testing.T, before, most int64) {
 	t.Helper()
-	if grown := liveHeap() - before; grown > most {
+	if grown := rig.LiveHeap() - before; grown > most {
 		t.Fatalf("the heap grew by %d bytes; the bound is %d", grown, most)
 	}
 }
@@ -43,7 +34,7 @@ func TestInventedTokensCostNoLookUpAndNoMemory(t *testing.T) {
 	}
 	w := newWorld(t, core.Config{Logger: quiet, Limits: core.Limits{CachedTokens: 1 << 21}})
 	genuine := strings.Split(w.signer().Sign("GET", "/x", ""), ".") // its header has the real kid
-	before := liveHeap()
+	before := rig.LiveHeap()
 	got := rig.Parallel(2, func(half int) core.Code {
 		for i := half; i < 1_000_000; i += 2 {
 			payload := fmt.Appendf(nil, `{"sub":"u","exp":1,"jti":"%021dA","sid":"%021dA%016d"}`, i, i, i)
@@ -72,7 +63,7 @@ func TestWastefulClientStaysInsideItsCap(t *testing.T) {
 			s, bystander := w.signer(), w.signer()
 			first := s.Sign("GET", "/x", "")
 			rig.Equal(t, w.try(first), passed)
-			before, renewals := liveHeap(), 0
+			before, renewals := rig.LiveHeap(), 0
 			for i := range uint32(40_000) {
 				c := s.Factor(wire.FormEmpty)
 				waste(&c, i)
@@ -97,7 +88,7 @@ func TestHeapShrinksAfterSessionsEnd(t *testing.T) {
 	}
 	const sessions = 200_000
 	w := newWorld(t, core.Config{Logger: quiet, Ledger: core.NewMemoryLedger(0), Limits: core.Limits{CachedTokens: 1 << 20}})
-	before := liveHeap()
+	before := rig.LiveHeap()
 	rig.Parallel(2, func(half int) bool {
 		for i := half; i < sessions; i += 2 {
 			id := w.identity(w.issue(core.Login{Subject: fmt.Sprint("u", i)}))
@@ -107,7 +98,7 @@ func TestHeapShrinksAfterSessionsEnd(t *testing.T) {
 		}
 		return true
 	})
-	rig.Equal(t, liveHeap()-before > 500*sessions, true)
+	rig.Equal(t, rig.LiveHeap()-before > 500*sessions, true)
 	w.clock.Advance(31 * day)
 	w.Sweep()
 	heapGrewAtMost(t, before, 1<<20)
@@ -141,7 +132,7 @@ func TestRegistrationFloodCannotFillTheMemoryStore(t *testing.T) {
 	const limit = 2 << 20
 	w := newWorld(t, core.Config{Logger: quiet, Store: core.NewMemoryStore(limit), Limits: core.Limits{AttemptsPerMinute: 10_000}})
 	e := w.register("demo")
-	before, got := liveHeap(), map[core.Code]int{}
+	before, got := rig.LiveHeap(), map[core.Code]int{}
 	for i := range 100 {
 		profile := []byte(`{"a":"` + strings.Repeat("x", 16_000) + `"}`)
 		got[w.post("/register", wire.RegisterRequest{Username: fmt.Sprint("u", i), Password: password, Profile: profile}).code]++
@@ -164,7 +155,7 @@ func TestSlowBodiesShareABoundedMemory(t *testing.T) {
 		for i := range senders {
 			crowd = append(crowd, w.issue(core.Login{Subject: fmt.Sprint("sender", i)}))
 		}
-		before := liveHeap()
+		before := rig.LiveHeap()
 		results := make(chan core.Code, senders)
 		for i := range senders {
 			stall, cut := io.Pipe()

@@ -35,11 +35,11 @@ func TestOneSubjectHasAShareOfTheMemoryLedger(t *testing.T) {
 		w.issue(core.Login{Subject: subject})
 		return *w.ledger.admitted.Load()
 	}
-	before := liveHeap()
+	before := rig.LiveHeap()
 	for range 64 {
 		w.fill(open("greedy"), 10_000)
 	}
-	t.Logf("the subject holds %d bytes", liveHeap()-before)
+	t.Logf("the subject holds %d bytes", rig.LiveHeap()-before)
 	heapGrewAtMost(t, before, 32<<20)
 	rig.Equal(t, w.fill(open("greedy"), 4), true)
 	// One in 65,536 subjects shares the greedy one's account.
@@ -84,11 +84,11 @@ func TestTokenCacheIsBoundedInBytes(t *testing.T) {
 	for i := range tokens {
 		signers = append(signers, w.issue(core.Login{Subject: fmt.Sprint("u", i), Scopes: []string{strings.Repeat("x", 5000)}}))
 	}
-	before := liveHeap()
+	before := rig.LiveHeap()
 	for _, s := range signers {
 		w.identity(s)
 	}
-	t.Logf("the cache holds %d bytes", liveHeap()-before)
+	t.Logf("the cache holds %d bytes", rig.LiveHeap()-before)
 	heapGrewAtMost(t, before, tokens*2300)
 	runtime.KeepAlive(signers)
 }
@@ -132,11 +132,11 @@ func TestBytesOfEachRecordInMemory(t *testing.T) {
 		}},
 	} {
 		l := core.NewMemoryLedger(0)
-		before := liveHeap()
+		before := rig.LiveHeap()
 		for i := range n {
 			rig.OK(t, c.add(l, fmt.Sprintf("%022d", i)))
 		}
-		t.Logf("%s: %d bytes", name, (liveHeap()-before)/n)
+		t.Logf("%s: %d bytes", name, (rig.LiveHeap()-before)/n)
 		heapGrewAtMost(t, before, n*c.most)
 		runtime.KeepAlive(l)
 	}

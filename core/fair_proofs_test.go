@@ -46,7 +46,7 @@ func TestEndedSessionsLeaveABoundedNumberOfProofs(t *testing.T) {
 	cfg.Store, cfg.Ledger = nil, nil // wrappers would only slow this down
 	w.open(cfg)
 	key := w.serviceKey(core.ServiceKey{Subject: "greedy"})
-	before := liveHeap()
+	before := rig.LiveHeap()
 	for range 100 {
 		s := skewed(w.session(key, ""), day)
 		for i := 0; i < core.MaxProofs && w.renew(&s) == core.CodeClockSkew; i++ {
@@ -55,7 +55,7 @@ func TestEndedSessionsLeaveABoundedNumberOfProofs(t *testing.T) {
 	rig.OK(t, w.Erase(t.Context(), "greedy"))
 	w.clock.Advance(time.Hour)
 	w.Sweep()
-	t.Logf("%d bytes stay", liveHeap()-before)
+	t.Logf("%d bytes stay", rig.LiveHeap()-before)
 	heapGrewAtMost(t, before, 1280<<10)
 	w.clock.Advance(day)
 	w.Sweep()
@@ -173,7 +173,7 @@ func TestFloodEvictsNeitherProofsNorGuesses(t *testing.T) {
 		}
 		return recorded
 	}
-	before := liveHeap()
+	before := rig.LiveHeap()
 	// Proofs that are dated far ahead leave half the room to the others.
 	rig.Equal(t, flood(0, records*5/8, day), records/2)
 	recorded := flood(records, records*5/8, 2*time.Minute)

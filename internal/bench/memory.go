@@ -7,15 +7,10 @@ import (
 
 	"github.com/otjwt/otjwt/clienttransport"
 	"github.com/otjwt/otjwt/core"
+	"github.com/otjwt/otjwt/internal/test/rig"
 )
 
-func liveHeap() float64 {
-	runtime.GC()
-	runtime.GC() // the first leaves what sync.Pools held
-	var stats runtime.MemStats
-	runtime.ReadMemStats(&stats)
-	return float64(stats.HeapAlloc)
-}
+func liveHeap() float64 { return float64(rig.LiveHeap()) }
 
 func (e effort) memory() {
 	perRequest := bytesPerRequest(e.sessions[len(e.sessions)-1])

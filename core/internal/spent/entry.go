@@ -13,10 +13,9 @@ import (
 const (
 	chunkWords    = 8
 	chunkCounters = 64 * chunkWords
-	// What a chunk, a Token and a box take, with their share of overhead.
+	// What a chunk and a Token take, with their share of overhead.
 	chunkBytes = 96
 	tokenBytes = 128
-	boxBytes   = 2*MaxBoxBytes + 128
 )
 
 // entry is one session in the memory ledger.
@@ -42,11 +41,10 @@ type Token struct {
 	first chunk
 
 	// The entry's mutex guards these.
-	id      string
-	strikes int
-	boxes   map[string][]byte
-	chunks  []*chunk  // sorted by stream, then index
-	only    [1]*chunk // the room for chunks while first is the only one
+	text              string // its id, then its boxes
+	idLength, strikes int32
+	chunks            []*chunk  // sorted by stream, then index
+	only              [1]*chunk // the room for chunks while first is the only one
 }
 
 // chunk holds one bit for each of a run of counters. Only runs in use exist,
@@ -61,7 +59,7 @@ func (e *entry) Expiry() int64 { return e.expiry.Load() }
 
 func (e *entry) find(id string) *Token {
 	for _, t := range slices.Backward(e.tokens) {
-		if t.id == id {
+		if t.id() == id {
 			return t
 		}
 	}
@@ -74,7 +72,7 @@ func (e *entry) admit(id string, now, until int64) {
 		if e.tokens == nil {
 			e.tokens = e.few[:0]
 		}
-		if e.tokens = append(e.tokens, &Token{id: id, until: until}); len(e.tokens) > len(e.few) {
+		if e.tokens = append(e.tokens, &Token{text: id, idLength: int32(len(id)), until: until}); len(e.tokens) > len(e.few) {
 			clear(e.few[:]) // or it would keep tokens after they are dropped
 		}
 		e.expiry.Store(max(e.expiry.Load(), until))
@@ -89,7 +87,7 @@ func (e *entry) drop(match func(*Token) bool) {
 			return false
 		}
 		t.recent.Store(nil)
-		t.chunks, t.boxes = nil, nil
+		t.chunks, t.text, t.idLength = nil, "", 0
 		return true
 	})
 }
@@ -115,7 +113,11 @@ func (e *entry) shrinkTo(limit int) {
 	})
 }
 
-func (t *Token) bytes() int { return tokenBytes + chunkBytes*len(t.chunks) + boxBytes*len(t.boxes) }
+// bytes counts the first chunk before it is used, since t has the room for it. It adds a
+// quarter to the boxes, for the allocator's rounding.
+func (t *Token) bytes() int {
+	return tokenBytes + chunkBytes*max(len(t.chunks), 1) + len(t.packedBoxes())*5/4
+}
 
 // search returns where a chunk is, or where it belongs.
 func (t *Token) search(stream uint64, index uint32) (int, bool) {

@@ -3,7 +3,6 @@
 package spent
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -151,33 +150,6 @@ func (l *Ledger) Find(now time.Time, ref Ref) *Token {
 	return t
 }
 
-// PutBoxes adds boxes to a live token.
-func (l *Ledger) PutBoxes(now time.Time, ref Ref, boxes map[string][]byte) error {
-	e, t := l.lock(now, ref)
-	if t == nil {
-		return ErrNotLive
-	}
-	defer e.mu.Unlock()
-	t.boxes = make(map[string][]byte, len(boxes))
-	for name, box := range boxes {
-		t.boxes[name] = bytes.Clone(box)
-	}
-	l.grew(e)
-	return nil
-}
-
-// Boxes returns a token's boxes, with nil for each that it lacks.
-func (l *Ledger) Boxes(now time.Time, ref Ref, names []string) [][]byte {
-	boxes := make([][]byte, len(names))
-	if e, t := l.lock(now, ref); t != nil {
-		defer e.mu.Unlock()
-		for i, name := range names {
-			boxes[i] = bytes.Clone(t.boxes[name])
-		}
-	}
-	return boxes
-}
-
 // Highest returns the highest spent counter of a stream.
 func (l *Ledger) Highest(_ context.Context, now time.Time, ref Ref, stream uint64) (uint32, error) {
 	e, t := l.lock(now, ref)
@@ -195,7 +167,7 @@ func (l *Ledger) Strike(_ context.Context, now time.Time, ref Ref, limit int) er
 		return nil
 	}
 	defer e.mu.Unlock()
-	if t.strikes++; t.strikes >= limit {
+	if t.strikes++; int(t.strikes) >= limit {
 		e.drop(func(other *Token) bool { return other == t })
 		l.settle(e)
 	}

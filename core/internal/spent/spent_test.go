@@ -3,6 +3,7 @@ package spent
 import (
 	"fmt"
 	"runtime"
+	"strings"
 	"testing"
 	"time"
 	"weak"
@@ -47,4 +48,49 @@ func TestEntryKeepsItsLiveTokensAndNoOthersAsItGrows(t *testing.T) {
 		}
 		rig.Is(t, l.Spend(ctx, now, Ref{"sessiont", "oken1"}, 7, 1), ErrNotLive)
 	}
+}
+
+// The budget bounds memory only if nothing takes more than it is charged.
+func TestTokensAreChargedWhatTheyTake(t *testing.T) {
+	if rig.RanAlone(t) {
+		return
+	}
+	const sessions, tokens = 500, 64
+	ctx, now := t.Context(), new(rig.Clock).Now()
+	for _, c := range []struct{ chunks, boxes int }{{0, 0}, {1, 0}, {3, 0}, {0, 1}, {1, 2}, {1, 48}} {
+		l, boxes := New(2*sessions), map[string][]byte{}
+		for i := range c.boxes {
+			boxes[fmt.Sprintf("%06d", i)] = make([]byte, 111)
+		}
+		var ref Ref
+		before := rig.LiveHeap()
+		for i := range sessions * tokens {
+			ref = Ref{fmt.Sprintf("%022d", i/tokens), fmt.Sprintf("%022d", i)}
+			rig.OK(t, l.Admit(ctx, now, ref, time.Minute))
+			if c.boxes > 0 {
+				rig.OK(t, l.PutBoxes(now, ref, boxes))
+			}
+			for stream := range uint64(c.chunks) {
+				rig.OK(t, l.Spend(ctx, now, ref, stream, 0))
+			}
+		}
+		taken := int(rig.LiveHeap()-before) / (sessions * tokens)
+		if charged := l.Find(now, ref).bytes(); taken > charged || taken < charged/2 {
+			t.Errorf("a token with %+v takes %d bytes, and is charged %d", c, taken, charged)
+		}
+	}
+}
+
+func TestPackedBoxesCannotPassForAnIDOrForEachOther(t *testing.T) {
+	ctx, now, ref, l := t.Context(), new(rig.Clock).Now(), Ref{"session", "token"}, New(4)
+	rig.OK(t, l.Admit(ctx, now, ref, time.Minute))
+	const packedLook = "\x01b\x01x"
+	rig.OK(t, l.PutBoxes(now, ref, map[string][]byte{"a": []byte(packedLook)}))
+	rig.Equal(t, l.Boxes(now, ref, []string{"a", "b", "", "token"}), [][]byte{[]byte(packedLook), nil, nil, nil})
+	rig.Is(t, l.Spend(ctx, now, Ref{"session", "token\x01a\x04" + packedLook}, 1, 1), ErrNotLive)
+	rig.OK(t, l.Spend(ctx, now, ref, 1, 1))
+
+	rig.Contains(t, l.PutBoxes(now, ref, map[string][]byte{"a": make([]byte, MaxBoxBytes+1)}), "a box has 129 bytes")
+	rig.Contains(t, l.PutBoxes(now, ref, map[string][]byte{strings.Repeat("n", 256): {1}}), "its name 256")
+	rig.Equal(t, l.Boxes(now, ref, []string{"a"}), [][]byte{[]byte(packedLook)})
 }

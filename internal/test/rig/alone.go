@@ -3,6 +3,7 @@ package rig
 import (
 	"os"
 	"os/exec"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -33,4 +34,13 @@ func RanAlone(t *testing.T) bool {
 		t.Fatalf("did not pass in a process of its own (%v):\n%s", err, output)
 	}
 	return true
+}
+
+// LiveHeap returns the bytes that are still reachable.
+func LiveHeap() int64 {
+	runtime.GC()
+	runtime.GC() // the first leaves what sync.Pools held
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return int64(stats.HeapAlloc)
 }
