@@ -52,7 +52,7 @@ func New(cfg Config) (*Auth, error) {
 		return nil, errors.Join(m...)
 	}
 	if cfg.Ledger == nil {
-		cfg.Ledger = NewMemoryLedger(0)
+		cfg.Ledger = defaultLedger(&cfg)
 	}
 	a, reporter, ledger := new(Auth), newReporter(&cfg), ledgerWithTimeout(cfg.Ledger, cfg.Limits.Timeout)
 	if cfg.VerifierKeys.given {
@@ -80,7 +80,8 @@ func New(cfg Config) (*Auth, error) {
 
 func (a *Auth) chores(cfg *Config) []sweep.Chore {
 	var chores []sweep.Chore
-	if s := a.sessions; s != nil && s.endedLister != nil && s.sealsBoxes() {
+	_, sole := cfg.Ledger.(soleLedger) // no other server ends its sessions, and it never fails to
+	if s := a.sessions; s != nil && s.endedLister != nil && s.sealsBoxes() && !sole {
 		chores = append(chores, sweep.Chore{Name: "finding ended sessions", Run: s.findEndings})
 	}
 	if a.sessions != nil {

@@ -63,7 +63,8 @@ type Config struct {
 	// personal data. It turns on RecordRenewals.
 	RecordClients bool
 
-	// Store and Ledger default to memory. Close does not close them.
+	// Store and Ledger default to memory. Close does not close them. With both left
+	// out, and one or two Origins, routes verify by the ledger's boxes as they do with Redis.
 	Store  Store
 	Ledger Ledger
 

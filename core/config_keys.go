@@ -34,10 +34,15 @@ func (k VerifierKeys) Format(f fmt.State, _ rune) {
 // LogValue logs the number of keys.
 func (k VerifierKeys) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(k)) }
 
+const needsForbiddenCipher = "needs XChaCha20-Poly1305, which GODEBUG=fips140=only forbids: leave out one of the two"
+
 // settle sorts the keys by master secret and origin.
 func (k VerifierKeys) settle(origins []string, m *mistakes) (settled verifierKeys) {
 	const fix = "print the keys with `otjwt verifier-key ORIGIN`"
 	switch {
+	case box.Forbidden():
+		m.addf("VerifierKeys %s", needsForbiddenCipher)
+		return settled
 	case k.fault != nil:
 		m.addf("VerifierKeys: %w: %s", k.fault, fix)
 	case len(k.keys) == 0:

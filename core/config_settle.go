@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/otjwt/otjwt/core/internal/box"
 	"github.com/otjwt/otjwt/core/internal/names"
 	"github.com/otjwt/otjwt/core/internal/password"
 	"github.com/otjwt/otjwt/internal/wire"
@@ -99,6 +100,9 @@ func (c *Config) settleIssuer(m *mistakes) {
 	}
 	if _, keepsBoxes := c.Ledger.(BoxLedger); len(c.ServiceOrigins) > 0 && !keepsBoxes {
 		m.addf("ServiceOrigins needs a Ledger that the services share and that is a BoxLedger, such as redisledger")
+	}
+	if len(c.ServiceOrigins) > 0 && box.Forbidden() {
+		m.addf("ServiceOrigins %s", needsForbiddenCipher)
 	}
 }
 

@@ -41,7 +41,8 @@
 // there. It checks Issuer and Audience only if it sets them. It answers token_expired
 // whenever it finds no box, and the client then renews at the issuer. It accepts only
 // sessions in [ModeRequest], since it could guess the other modes' eight digits for another
-// origin.
+// origin. GODEBUG=fips140=only forbids the cipher of boxes: [New] then refuses VerifierKeys
+// and ServiceOrigins, and routes read the store.
 //
 // # Outages
 //

@@ -39,3 +39,6 @@ func (a *Auth) WatchAccounts() (used func() bool) {
 	a.accounts = func() *accounts { asked = true; return build() }
 	return func() bool { return asked }
 }
+
+// WrapStore lets a test watch the store that the Auth has made for itself.
+func (a *Auth) WrapStore(wrap func(Store) Store) { a.sessions.store = wrap(a.sessions.store) }

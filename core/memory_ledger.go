@@ -47,3 +47,21 @@ func (l memoryLedger) PutBoxes(_ context.Context, now time.Time, ref TokenRef, b
 func (l memoryLedger) Boxes(_ context.Context, now time.Time, ref TokenRef, names []string) ([][]byte, error) {
 	return l.Ledger.Boxes(now, spent.Ref(ref), names), nil
 }
+
+// soleLedger belongs to an Auth whose store and ledger nobody else can reach. Every
+// logout then comes through it, so its boxes may stand in for the store.
+type soleLedger struct{ memoryLedger }
+
+func (soleLedger) Shared() bool { return true }
+
+// Each origin's box takes memory in every token, while the time that boxes save stays the same.
+const mostSoleOrigins = 2
+
+// defaultLedger must see cfg before its Store is given a default.
+func defaultLedger(cfg *Config) Ledger {
+	ledger := memoryLedger{spent.New(0)}
+	if cfg.Store == nil && len(cfg.Origins) <= mostSoleOrigins {
+		return soleLedger{ledger}
+	}
+	return ledger
+}

@@ -69,7 +69,7 @@ func newSessions(cfg *Config, ledger Ledger, proxies clientaddr.Proxies, reporte
 	s.endedLister, _ = cfg.Store.(EndedLister)
 	keys := verifierKeys{reader: ring.Reader()}
 	// Servers with a ledger each learn of a logout only from the store, so they must read it.
-	if boxes, ok := ledger.(BoxLedger); ok && boxes.Shared() {
+	if boxes, ok := ledger.(BoxLedger); ok && boxes.Shared() && !box.Forbidden() {
 		for _, secret := range secrets {
 			keys.boxes = append(keys.boxes, box.OwnKeys(secret, cfg.Origins))
 		}

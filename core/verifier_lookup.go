@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/otjwt/otjwt/core/internal/box"
 	"github.com/otjwt/otjwt/core/internal/keyring"
 	"github.com/otjwt/otjwt/core/internal/known"
 	"github.com/otjwt/otjwt/core/internal/refusal"
@@ -74,7 +75,8 @@ func (v *verifier) openBoxes(ctx context.Context, now time.Time, read *keyring.T
 	if err != nil {
 		return nil, err
 	}
-	opened, ok := keys.OpenAll(boxes, read.Unsigned, read.ID)
+	var room [1]box.Contents
+	opened, ok := keys.OpenAll(room[:], boxes, read.Unsigned, read.ID)
 	if !ok {
 		if v.source == nil && !slices.ContainsFunc(boxes, func(box []byte) bool { return box == nil }) {
 			return nil, refusal.New(CodeInvalidToken, "the token's header or payload has been changed")
@@ -89,7 +91,7 @@ func (v *verifier) openBoxes(ctx context.Context, now time.Time, read *keyring.T
 	if v.source != nil {
 		t.Forget = min(t.Forget, t.Expires) // from then on, the source knows why it is refused
 	}
-	jwt0 := read.Unsigned + "." + wire.Encode(first.Signature[:])
+	jwt0 := wire.JoinJWT(read.Unsigned, first.Signature)
 	for i := range opened {
 		t.AddOrigin(jwt0, opened[i].Seed)
 	}

@@ -48,9 +48,11 @@
 // to an empty handler with no network; their peers are go-chi/jwtauth, golang-jwt in a Gin
 // handler, and gofiber/contrib/jwt. Memory is live heap, without the store.
 //
-// A token that is not cached often waits for main memory: it is looked up in the cache, the
-// store and the ledger, which grow to about 300,000 sessions in a run. The bearer JWT only
-// computes, so that ratio is highest when the CPU is at its fastest.
+// A token that is not cached often waits for main memory: it is looked up in the cache and
+// the ledger, which grow to about 300,000 sessions in a run. The bearer JWT only computes,
+// so that ratio is highest when the CPU is at its fastest. The row with a target has the
+// default Config, where the ledger's box stands in for the store. Another row sets
+// Config.Store, and so reads the memory store too.
 //
 // Loopback repeats the paper's experiment, for which it reports 14.15% more time than plain
 // JWT: a client and a net/http server, a fixed payload, and 30 runs of 2,000 requests in a

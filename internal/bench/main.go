@@ -150,6 +150,8 @@ func (e effort) verification() {
 		}
 		row(m.name, ours, peer, ratio(ours.ns/peer.ns), target, met)
 	}
+	stored, plain := e.pair(workloads["stored"], workloads["bearer"])
+	row("a first request that reads the memory store", stored, plain, ratio(stored.ns/plain.ns), "", false)
 	proof, plain := e.pair(workloads["es256"], workloads["bearer"])
 	row("for comparison: bearer and an ES256 proof", fmt.Sprint("(", proof, ")"), plain, ratio(proof.ns/plain.ns), "", false)
 }

@@ -15,7 +15,7 @@ import (
 
 // Each workload panics if its request is refused.
 func TestOneTimeWorkloadsCheckForReplays(t *testing.T) {
-	setUps := map[string]func() workload{"otjwt": workloads["otjwt"], "first": workloads["first"], "hotp": workloads["hotp"]}
+	setUps := map[string]func() workload{"otjwt": workloads["otjwt"], "first": workloads["first"], "stored": workloads["stored"], "hotp": workloads["hotp"]}
 	for _, a := range adapters {
 		setUps[a.name] = a.ours
 		peer := a.peer()

@@ -71,8 +71,8 @@ func bearer() workload {
 }
 
 // firstRequest verifies each JWT⁰ once, so nothing is ever remembered.
-func firstRequest() workload {
-	auth, n := newAuth(core.Config{}), 0
+func firstRequest(cfg core.Config) workload {
+	auth, n := newAuth(cfg), 0
 	next := func() string {
 		n++
 		return sign(newClient(auth, n, nil))
@@ -123,7 +123,8 @@ var workloads = map[string]func() workload{
 	"otjwt":  func() workload { return oneTime(core.ModeRequest, 1) },
 	"bearer": bearer,
 	"many":   func() workload { return oneTime(core.ModeRequest, manySessions) },
-	"first":  firstRequest,
+	"first":  func() workload { return firstRequest(core.Config{}) },
+	"stored": func() workload { return firstRequest(core.Config{Store: core.NewMemoryStore(0)}) },
 	"totp":   func() workload { return oneTime(core.ModeTOTP, 1) },
 	"hotp":   func() workload { return oneTime(core.ModeHOTP, 1) },
 	"es256":  bearerWithProof,

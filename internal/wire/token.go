@@ -121,6 +121,12 @@ func ParseToken(text string) (Token, error) {
 	return Token{Unsigned: text[:end], Proof: proof}, err
 }
 
+// JoinJWT puts a signature behind a header and payload.
+func JoinJWT(unsigned string, signature [sha256.Size]byte) string {
+	var room [2 * sha256.Size]byte
+	return unsigned + "." + string(b64.AppendEncode(room[:0], signature[:]))
+}
+
 // CutScheme returns what follows "OTJWT" in an Authorization or
 // WWW-Authenticate value.
 func CutScheme(value string) (rest string, found bool) {

@@ -5,8 +5,10 @@ package box
 
 import (
 	"crypto/cipher"
+	"crypto/fips140"
 	"crypto/sha256"
 	"slices"
+	"sync"
 
 	"golang.org/x/crypto/chacha20poly1305"
 
@@ -51,6 +53,9 @@ type Contents struct {
 	KeyID     string
 }
 
+// Forbidden reports that no Key can be made, because Go allows only the ciphers of FIPS 140.
+func Forbidden() bool { return fips140.Enforced() }
+
 // Key seals and opens the boxes of one origin under one master secret.
 type Key struct {
 	Origin string
@@ -75,17 +80,27 @@ func ServiceKey(key verifierkey.Key, origin string) Key {
 func newKey(holder, origin string, secret []byte) Key {
 	aead, err := chacha20poly1305.NewX(secret)
 	if err != nil {
-		panic("otjwt: " + err.Error()) // only a key of the wrong size fails
+		panic("otjwt: " + err.Error()) // the key has the right size, and callers ask Forbidden
 	}
 	sum := sha256.Sum256(wire.Fields(holder, origin))
 	return Key{Origin: origin, Name: wire.Encode(sum[:])[:6], aead: aead}
 }
 
-// nonce is the token's id: 128 random bits, under which a key seals only once.
-func nonce(tokenID string) []byte {
-	n := make([]byte, chacha20poly1305.NonceSizeX)
-	copy(n, tokenID)
-	return n
+// scratch is working memory: whatever is handed to a cipher.AEAD lives on the heap.
+type scratch struct {
+	// nonce is the token's id: 128 random bits, under which a key seals only once.
+	nonce    [chacha20poly1305.NonceSizeX]byte
+	unsigned []byte
+	plain    [spent.MaxBoxBytes]byte
+}
+
+var scratches = sync.Pool{New: func() any { return new(scratch) }}
+
+func scratchFor(unsigned, tokenID string) *scratch {
+	s := scratches.Get().(*scratch)
+	*s = scratch{unsigned: append(s.unsigned[:0], unsigned...)}
+	copy(s.nonce[:], tokenID)
+	return s
 }
 
 // Seal binds a box to a token's header and payload. It returns nil for contents
@@ -96,7 +111,9 @@ func (k Key) Seal(c *Contents, unsigned, tokenID string) []byte {
 		return nil
 	}
 	plain := slices.Concat(c.Seed[:], c.Signature[:], c.Store[:], []byte{byte(mode), byte(kind)}, []byte(c.KeyID))
-	return k.aead.Seal([]byte{version}, nonce(tokenID), plain, []byte(unsigned))
+	work := scratchFor(unsigned, tokenID)
+	defer scratches.Put(work)
+	return k.aead.Seal([]byte{version}, work.nonce[:], plain, work.unsigned)
 }
 
 // Open reports whether box was sealed with k for that very header and payload.
@@ -104,7 +121,9 @@ func (k Key) Open(box []byte, unsigned, tokenID string) (c Contents, ok bool) {
 	if len(box) == 0 || box[0] != version {
 		return c, false
 	}
-	plain, err := k.aead.Open(nil, nonce(tokenID), box[1:], []byte(unsigned))
+	work := scratchFor(unsigned, tokenID)
+	defer scratches.Put(work)
+	plain, err := k.aead.Open(work.plain[:0], work.nonce[:], box[1:], work.unsigned)
 	if err != nil || len(plain) < fixedBytes {
 		return c, false
 	}

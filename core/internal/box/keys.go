@@ -1,6 +1,7 @@
 package box
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/otjwt/otjwt/internal/wire"
@@ -33,12 +34,13 @@ func (keys Keys) SealAll(c Contents, clientKey []byte, jwt0, tokenID string) map
 	return boxes
 }
 
-// OpenAll takes a box for each key, and reports whether all of them have opened.
-func (keys Keys) OpenAll(boxes [][]byte, unsigned, tokenID string) (all []Contents, ok bool) {
+// OpenAll takes a box for each key, and reports whether all of them have opened. It
+// uses room's memory if their contents fit.
+func (keys Keys) OpenAll(room []Contents, boxes [][]byte, unsigned, tokenID string) (all []Contents, ok bool) {
 	if len(boxes) != len(keys) {
 		return nil, false
 	}
-	all = make([]Contents, len(keys))
+	all = slices.Grow(room[:0], len(keys))[:len(keys)]
 	for i, key := range keys {
 		if all[i], ok = key.Open(boxes[i], unsigned, tokenID); !ok {
 			return nil, false
