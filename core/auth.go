@@ -88,7 +88,7 @@ func (a *Auth) chores(cfg *Config) []sweep.Chore {
 		chores = append(chores,
 			sweep.Chore{Name: "ending sessions", Run: a.sessions.retryEndings, Often: true},
 			sweep.Chore{Name: "assertions", Run: func(context.Context) error { a.assertions.Sweep(cfg.Now()); return nil }},
-			sweep.Chore{Name: "store", Run: func(ctx context.Context) error { return cfg.Store.Sweep(ctx, cfg.Now()) }})
+			sweep.Chore{Name: "store", Run: func(ctx context.Context) error { return sweepStore(ctx, cfg.Store, cfg.Now()) }})
 	}
 	return append(chores,
 		sweep.Chore{Name: "cache", Run: func(context.Context) error { a.verifier.cache.Sweep(cfg.Now().UnixMilli()); return nil }},

@@ -13,6 +13,8 @@ type edit struct {
 	Records
 	now    time.Time
 	events []Event // sent once the change is stored
+	// justExpired are the deleted sessions that another server may still take for live.
+	justExpired []string
 }
 
 // deleteExpired leaves the sessions that are half ended, whose event is still due.
@@ -20,6 +22,9 @@ func (e *edit) deleteExpired() {
 	change := e.expired(e.now)
 	change.DeleteSessions = slices.DeleteFunc(change.DeleteSessions, func(id string) bool {
 		session, _ := e.session(id)
+		if !session.Ended && !session.expired(e.now.Add(-mostClockLag)) {
+			e.justExpired = append(e.justExpired, id)
+		}
 		return session.Ended
 	})
 	e.apply(change)

@@ -15,6 +15,9 @@ import (
 	"github.com/otjwt/otjwt/core/internal/sweep"
 )
 
+// mostClockLag is how far another server's clock may be behind, and still miss no logout.
+const mostClockLag = 10 * time.Second
+
 // errUnfinished marks a failure after a change has been stored. Any other error of
 // update means that nothing was written, unless the store lost its own answer.
 var errUnfinished = errors.New("the change is stored, but a session that has ended may still work until it is tried again")
@@ -46,6 +49,9 @@ func (s *sessions) update(ctx context.Context, subject string, change func(*edit
 	// A client that hangs up now must not leave its session half ended.
 	ctx = context.WithoutCancel(ctx)
 	events, err := s.finishEndings(ctx, subject, e.Sessions)
+	if err == nil {
+		s.dropExpired(ctx, e.justExpired)
+	}
 	for _, event := range e.events {
 		event.Subject = subject
 		events = append(events, event)
@@ -55,6 +61,21 @@ func (s *sessions) update(ctx context.Context, subject string, change func(*edit
 		return fmt.Errorf("otjwt: %w: %w", errUnfinished, err)
 	}
 	return nil
+}
+
+// dropExpired is for a server whose clock is behind. It still takes these sessions for
+// live, and without their rows no logout can reach it.
+func (s *sessions) dropExpired(ctx context.Context, sessionIDs []string) {
+	for _, id := range sessionIDs {
+		if s.ledger.Drop(ctx, id) != nil {
+			return // they expire there too, as soon as its clock gets that far
+		}
+	}
+}
+
+// sweepStore leaves what has just expired to update, which also drops it from the ledger.
+func sweepStore(ctx context.Context, store Store, now time.Time) error {
+	return store.Sweep(ctx, now.Add(-mostClockLag))
 }
 
 // finishEndings takes the sessions that are marked as ended out of the ledger,
