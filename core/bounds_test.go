@@ -17,7 +17,6 @@ import (
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
-// liveHeap is for tests that begin with rig.RanAlone.
 func heapGrewAtMost(t *testing.T, before, most int64) {
 	t.Helper()
 	if grown := rig.LiveHeap() - before; grown > most {

@@ -64,7 +64,7 @@ type Config struct {
 	RecordClients bool
 
 	// Store and Ledger default to memory. Close does not close them. With both left
-	// out, and one or two Origins, routes verify by the ledger's boxes as they do with Redis.
+	// out, and one origin, routes verify by the ledger's boxes as they do with Redis.
 	Store  Store
 	Ledger Ledger
 

@@ -73,7 +73,9 @@
 // or its event is lost and that is logged.
 //
 // Store and ledger are swept every minute, for at most 30 s each. If one sweep fails the
-// other still runs, and one that hangs is not started again.
+// other still runs, and one that hangs is not started again. A sweep leaves the rows that
+// expired in the last 10 s, so that a logout still reaches a server whose clock is that far
+// behind.
 //
 // # Logs and events
 //
@@ -110,8 +112,8 @@
 // It is early if it is dated more than 65 s ahead, and is then kept for up to a day, also
 // after its session has ended.
 //
-//   - Spent counters in memory: 1 KiB a session, and a 16th of what is free of 512 MiB.
-//     Past that, a session that outgrows 1 KiB must renew.
+//   - Spent counters and boxes in memory: 1 KiB a session, and a 16th of what is free of
+//     512 MiB. Past that, a session that outgrows 1 KiB must renew.
 //   - Spent counters in Redis: 16 MiB of growth in 16 minutes. Past that, a session that
 //     grows by 5 KiB must renew; if its boxes do, it keeps only its newest token. A ledger
 //     of your own is held only to 1 MiB a session.

@@ -2,12 +2,13 @@ package core
 
 import (
 	"context"
+	"crypto/fips140"
 	"time"
 
 	"github.com/otjwt/otjwt/core/internal/spent"
 )
 
-// NewMemoryLedger returns the default [Ledger], which serves one process. It
+// NewMemoryLedger returns a [Ledger] like the default, which serves one process. It
 // holds maxSessions sessions (0 means 2,097,152); past that, those nearest to
 // their expiry go, and their clients renew. It holds as many rate counters and
 // sets of proofs, but at least 262,144 of each.
@@ -54,13 +55,13 @@ type soleLedger struct{ memoryLedger }
 
 func (soleLedger) Shared() bool { return true }
 
-// Each origin's box takes memory in every token, while the time that boxes save stays the same.
-const mostSoleOrigins = 2
-
-// defaultLedger must see cfg before its Store is given a default.
+// defaultLedger must see cfg before its Store is given a default. Boxes only save time
+// here, so it does without them where they would cost more than that. With a box for a
+// second origin, a renewed token and the one before it outgrow their session's own KiB.
+// And FIPS 140 does not approve their cipher.
 func defaultLedger(cfg *Config) Ledger {
 	ledger := memoryLedger{spent.New(0)}
-	if cfg.Store == nil && len(cfg.Origins) <= mostSoleOrigins {
+	if cfg.Store == nil && len(cfg.Origins) == 1 && !fips140.Enabled() {
 		return soleLedger{ledger}
 	}
 	return ledger

@@ -31,7 +31,7 @@ type memoryStore struct {
 	peakRows                      int
 }
 
-// NewMemoryStore returns the default [Store], which forgets everything when
+// NewMemoryStore returns a [Store] like the default, which forgets everything when
 // the process ends. It refuses to grow past about maxBytes (0 means 2 GiB).
 // Accounts may take a quarter of that, so that a flood of registrations
 // leaves room for logins. One subject's keys and sessions may take about half

@@ -26,27 +26,34 @@ func newBareWorld(t *testing.T, cfg core.Config) *world {
 }
 
 func TestBoxesInMemoryStandInOnlyForAStoreThatNobodyElseCanReach(t *testing.T) {
-	const second, third = "https://b.example.com", "https://c.example.com"
 	for name, c := range map[string]struct {
 		cfg   core.Config
 		reads int64
 	}{
 		"defaults":         {core.Config{}, 0},
-		"two origins":      {core.Config{Origins: []string{second, origin}}, 0},
-		"three origins":    {core.Config{Origins: []string{second, third, origin}}, 2},
+		"two origins":      {core.Config{Origins: []string{reports, origin}}, 2},
 		"a store is given": {core.Config{Store: core.NewMemoryStore(0)}, 2},
 		"so is a ledger":   {core.Config{Ledger: core.NewMemoryLedger(16)}, 2},
 	} {
-		t.Run(name, func(t *testing.T) {
-			w, store := newBareWorld(t, c.cfg), new(spyStore)
-			s := w.signer()
-			w.WrapStore(func(own core.Store) core.Store { store.Store = own; return store })
-			rig.Equal(t, w.use(s), passed)
-			w.clock.Advance(2 * time.Minute) // the cache has forgotten it
-			rig.Equal(t, w.use(s), passed)
-			rig.Equal(t, store.lookUps.Load(), c.reads)
-		})
+		t.Run(name, func(t *testing.T) { rig.Equal(t, readsForTwoUncachedRequests(t, c.cfg), c.reads) })
 	}
+}
+
+func TestDefaultsUseNoBoxesInFIPSMode(t *testing.T) {
+	t.Setenv("GODEBUG", "fips140=on") // it counts only when a process starts
+	if !rig.RanAlone(t) {
+		rig.Equal(t, readsForTwoUncachedRequests(t, core.Config{}), 2)
+	}
+}
+
+func readsForTwoUncachedRequests(t *testing.T, cfg core.Config) int64 {
+	w, store := newBareWorld(t, cfg), new(spyStore)
+	s := w.signer()
+	w.WrapStore(func(own core.Store) core.Store { store.Store = own; return store })
+	rig.Equal(t, w.use(s), passed)
+	w.clock.Advance(2 * time.Minute) // the cache has forgotten it
+	rig.Equal(t, w.use(s), passed)
+	return store.lookUps.Load()
 }
 
 func TestLogoutReachesAServerThatSharesOnlyTheStore(t *testing.T) {

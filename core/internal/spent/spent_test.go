@@ -94,3 +94,15 @@ func TestPackedBoxesCannotPassForAnIDOrForEachOther(t *testing.T) {
 	rig.Contains(t, l.PutBoxes(now, ref, map[string][]byte{strings.Repeat("n", 256): {1}}), "its name 256")
 	rig.Equal(t, l.Boxes(now, ref, []string{"a"}), [][]byte{[]byte(packedLook)})
 }
+
+func TestRenewalWithOneBoxFitsTheSessionsOwnRoom(t *testing.T) {
+	ctx, now, l := t.Context(), new(rig.Clock).Now(), New(4)
+	l.budget.Add(l.budget.Account("session"), sharedEntryBytes)
+	refs := []Ref{{"session", "old"}, {"session", "new"}}
+	for _, ref := range refs {
+		rig.OK(t, l.Admit(ctx, now, ref, time.Minute))
+		rig.OK(t, l.PutBoxes(now, ref, map[string][]byte{"origin": make([]byte, MaxBoxBytes)}))
+		rig.OK(t, l.Spend(ctx, now, ref, 1, 0))
+	}
+	rig.OK(t, l.Spend(ctx, now, refs[0], 1, 1))
+}

@@ -36,7 +36,7 @@ func RanAlone(t *testing.T) bool {
 	return true
 }
 
-// LiveHeap returns the bytes that are still reachable.
+// LiveHeap returns the bytes that are still reachable. A test begins with RanAlone to use it.
 func LiveHeap() int64 {
 	runtime.GC()
 	runtime.GC() // the first leaves what sync.Pools held
