@@ -74,7 +74,7 @@
 //
 // Store and ledger are swept every minute, for at most 30 s each. If one sweep fails the
 // other still runs, and one that hangs is not started again. A sweep leaves the rows that
-// expired in the last 10 s, so that a logout still reaches a server whose clock is that far
+// expired in the last 5 s, so that a logout still reaches a server whose clock is that far
 // behind.
 //
 // # Logs and events

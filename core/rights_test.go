@@ -299,7 +299,7 @@ func TestExpireTokensOvertakesALoginWhateverDeletesKeys(t *testing.T) {
 			rig.Equal(t, w.rightsOf(w.issue(core.Login{Subject: subject})), "[user]")
 
 			rig.OK(t, w.Erase(t.Context(), subject))
-			w.clock.Advance(5*time.Minute + 10*time.Second)
+			w.clock.Advance(5*time.Minute + 5*time.Second)
 			w.Sweep()
 			rig.Equal(t, w.records(subject), core.Records{})
 		})

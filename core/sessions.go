@@ -23,6 +23,9 @@ import (
 	"github.com/otjwt/otjwt/internal/wire"
 )
 
+// clockSlack is how far the clocks of two servers are taken to differ.
+const clockSlack = 5 * time.Second
+
 // sessions issues, renews and ends sessions, and keeps their keys. It may touch
 // the verifier, the master secrets, the store and the ledger.
 type sessions struct {

@@ -22,7 +22,7 @@ func (e *edit) deleteExpired() {
 	change := e.expired(e.now)
 	change.DeleteSessions = slices.DeleteFunc(change.DeleteSessions, func(id string) bool {
 		session, _ := e.session(id)
-		if !session.Ended && !session.expired(e.now.Add(-mostClockLag)) {
+		if !session.Ended && !session.expired(e.now.Add(-clockSlack)) {
 			e.justExpired = append(e.justExpired, id)
 		}
 		return session.Ended

@@ -15,9 +15,6 @@ import (
 	"github.com/otjwt/otjwt/core/internal/sweep"
 )
 
-// mostClockLag is how far another server's clock may be behind, and still miss no logout.
-const mostClockLag = 10 * time.Second
-
 // errUnfinished marks a failure after a change has been stored. Any other error of
 // update means that nothing was written, unless the store lost its own answer.
 var errUnfinished = errors.New("the change is stored, but a session that has ended may still work until it is tried again")
@@ -75,7 +72,7 @@ func (s *sessions) dropExpired(ctx context.Context, sessionIDs []string) {
 
 // sweepStore leaves what has just expired to update, which also drops it from the ledger.
 func sweepStore(ctx context.Context, store Store, now time.Time) error {
-	return store.Sweep(ctx, now.Add(-mostClockLag))
+	return store.Sweep(ctx, now.Add(-clockSlack))
 }
 
 // finishEndings takes the sessions that are marked as ended out of the ledger,

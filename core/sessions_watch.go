@@ -10,12 +10,8 @@ import (
 	"github.com/otjwt/otjwt/core/internal/share"
 )
 
-const (
-	// leasePeriod is how often a watch reads the store while the ledger shows no change.
-	leasePeriod = time.Minute
-	// clockSlack is how far the clocks of two servers are taken to differ.
-	clockSlack = 5 * time.Second
-)
+// leasePeriod is how often a watch reads the store while the ledger shows no change.
+const leasePeriod = time.Minute
 
 // sessionWatch follows a session beyond the life of the token that opened a stream.
 //
