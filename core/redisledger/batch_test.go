@@ -387,3 +387,19 @@ func TestCancelledSpendOfAMissingSessionWritesNothing(t *testing.T) {
 	awaitNoGoroutine(t)
 	rig.Equal(t, server.Do("KEYS", "otjwt:share:?"), server.Do("KEYS", "nothing"))
 }
+
+// The answer to a call that has left must wake no later call in its place.
+func TestLateAnswerReachesNoOtherCall(t *testing.T) {
+	l := single(testenv.StartRedis(t)).tapped(t, redisledger.Config{})
+	token := admit(t, l, "session")
+	for counter := range uint32(20) {
+		ctx, cancel := context.WithCancel(t.Context())
+		left := make(chan struct{})
+		l.before.Store(new(func(string) { cancel(); <-left }))
+		want(t, spending(ctx, l, token, 2*counter)(), context.Canceled)
+		l.before.Store(nil)
+		close(left)
+		spend := spending(t.Context(), l, token, 2*counter+1)
+		rig.Equal(t, outcomes([]error{spend(), spend()}), []string{"ok", "spent"})
+	}
+}

@@ -20,7 +20,11 @@ type command struct {
 
 func newCommand(attempts []*attempt) *command {
 	c, first := &command{attempts: attempts}, attempts[0]
-	words := make([]any, 0, 4+len(attempts)+len(first.args))
+	room := 1 + len(attempts) + len(first.args)
+	if first.script != nil {
+		room += 3 // the script, the number of keys, and the records
+	}
+	words := make([]any, 0, room)
 	switch {
 	case first.script == nil:
 		words = append(words, "hmget")

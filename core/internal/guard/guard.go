@@ -27,7 +27,7 @@ type Gate struct {
 	timeout time.Duration
 	grace   time.Duration // if not 0, the longest wait after the caller's context ends
 	inline  *alarms       // nil unless calls run on the caller's goroutine
-	slots   *slots        // nil if their number has no bound
+	slots   *slots        // nil if they do
 }
 
 // New returns a gate that gives each call a goroutine, and abandons it after timeout.
@@ -47,12 +47,10 @@ func NewSerial(party string, timeout, grace time.Duration) *Gate {
 	return &Gate{party: party, timeout: timeout, grace: grace, slots: newSlots(1, 1)}
 }
 
-// PerOwner returns a gate like g, with bounds of its own: each owner has at most
-// so many calls running.
+// PerOwner returns a gate like g, but never inline and with bounds of its own: each
+// owner has at most so many calls running.
 func (g *Gate) PerOwner(calls int) *Gate {
-	narrow := *g
-	narrow.slots = newSlots(MaxCalls, calls)
-	return &narrow
+	return &Gate{party: g.party, timeout: g.timeout, grace: g.grace, slots: newSlots(MaxCalls, calls)}
 }
 
 type answer[T any] struct {
@@ -66,27 +64,34 @@ type answer[T any] struct {
 // call may outlive Call, so it must write nothing that the caller reads. When ctx
 // ends, call is told but still waited for: its caller may have to finish a job.
 func Call[T any](ctx context.Context, g *Gate, owner string, call func(context.Context) (T, error)) (T, error) {
-	var deadline time.Time
-	if g.inline != nil {
-		timed := &alarmContext{Context: ctx, alarm: g.inline.after(g.timeout)}
-		defer timed.release()
-		ctx, deadline = timed, timed.alarm.at
-	} else {
-		var cancel context.CancelFunc
-		deadline = time.Now().Add(g.timeout)
-		ctx, cancel = context.WithDeadline(ctx, deadline)
-		defer cancel()
+	if g.IsInline() {
+		return CallInline(ctx, g, call)
 	}
+	deadline := time.Now().Add(g.timeout)
+	ctx, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
+	release, err := g.slots.take(ctx, owner)
+	if err != nil {
+		return judge(g, deadline, answer[T]{err: err})
+	}
+	return judge(g, deadline, detached(ctx, g, deadline, release, call))
+}
+
+// IsInline reports whether g comes from [NewInline].
+func (g *Gate) IsInline() bool { return g.inline != nil }
+
+// CallInline is Call for an inline gate only. No goroutine gets call, so a closure
+// need not be allocated for it.
+func CallInline[T any](ctx context.Context, g *Gate, call func(context.Context) (T, error)) (T, error) {
+	timed := &alarmContext{Context: ctx, alarm: g.inline.after(g.timeout)}
+	defer timed.release()
 	var a answer[T]
-	switch release, err := g.slots.take(ctx, owner); {
-	case err != nil:
-		a.err = err
-	case g.inline != nil:
-		defer release()
-		a.fill(ctx, call)
-	default:
-		a = detached(ctx, g, deadline, release, call)
-	}
+	a.fill(timed, call)
+	return judge(g, timed.alarm.at, a)
+}
+
+// judge throws a late answer away, and names the party in an error.
+func judge[T any](g *Gate, deadline time.Time, a answer[T]) (T, error) {
 	if time.Until(deadline) <= 0 {
 		a = answer[T]{err: g.late(a.err)}
 	}

@@ -27,9 +27,6 @@ func newSlots(all, perOwner int) *slots {
 }
 
 func (s *slots) take(ctx context.Context, owner string) (release func(), err error) {
-	if s == nil {
-		return func() {}, nil
-	}
 	if owner == "" {
 		return func() { <-s.all }, acquire(ctx, s.all)
 	}
