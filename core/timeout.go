@@ -129,7 +129,6 @@ func (l timedBoxLedger) PutBoxes(ctx context.Context, now time.Time, t TokenRef,
 	return l.gate.Do(ctx, t.Session, func(ctx context.Context) error { return l.boxes.PutBoxes(ctx, now, t, boxes) })
 }
 
-// Boxes and Spend are on the path of requests, where an inline gate spares them a closure.
 // Boxes stands outside its session's share: anyone who has seen a token can cause it.
 func (l timedBoxLedger) Boxes(ctx context.Context, now time.Time, t TokenRef, names []string) ([][]byte, error) {
 	if l.gate.IsInline() {
@@ -154,6 +153,7 @@ func (l timedLedger) Admit(ctx context.Context, now time.Time, t TokenRef, ttl t
 	return l.gate.Do(ctx, t.Session, func(ctx context.Context) error { return l.Ledger.Admit(ctx, now, t, ttl) })
 }
 
+// Spend, like Boxes, is on the path of requests, so an inline gate spares it a closure.
 func (l timedLedger) Spend(ctx context.Context, now time.Time, t TokenRef, stream uint64, counter uint32) error {
 	if l.gate.IsInline() {
 		_, err := guard.CallInline(ctx, l.gate, func(ctx context.Context) (none struct{}, _ error) {

@@ -38,6 +38,11 @@
 // that from waking a thread. A net/http server wakes one for each request anyway, so it
 // gains nothing from that, while fasthttp, which Fiber runs on, does.
 //
+// The targets with 64 in flight hold on some machines and not on others. Most of what is
+// left is hashing, Redis's two commands for a spend, and the round trips. A busy server
+// could hold calls back to fill its round trips, but does not: a wait short enough to go
+// unnoticed saves CPU only in a closed loop like this one, not when requests come at random.
+//
 // On a Cluster, each primary has round trips of its own, and each spend a script of its own.
 //
 // # In one process
