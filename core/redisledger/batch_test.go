@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -386,6 +387,19 @@ func TestCancelledSpendOfAMissingSessionWritesNothing(t *testing.T) {
 	want(t, l.Spend(ctx, now, core.TokenRef{Session: "missing", Token: "id"}, 1, 0), context.Canceled)
 	awaitNoGoroutine(t)
 	rig.Equal(t, server.Do("KEYS", "otjwt:share:?"), server.Do("KEYS", "nothing"))
+}
+
+// A channel that is kept from one call for the next would crash an application's tests.
+func TestLedgerServesOneSynctestBubbleAfterAnother(t *testing.T) {
+	l := single(testenv.StartRedis(t)).tapped(t, redisledger.Config{})
+	token := admit(t, l, "session")
+	awaitNoGoroutine(t)
+	for counter := range uint32(3) {
+		synctest.Test(t, func(t *testing.T) {
+			want(t, spending(t.Context(), l, token, counter)(), nil)
+			time.Sleep(3 * redisledger.StallCheck) // until the lane's goroutine has gone
+		})
+	}
 }
 
 // The answer to a call that has left must wake no later call in its place.

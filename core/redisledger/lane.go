@@ -35,8 +35,6 @@ type lane struct {
 	merges atomic.Bool
 	// trouble, unless nil, hears of a key whose call has stalled or not got through.
 	trouble func(key string)
-	// signals holds channels for attempt.answered that are empty and have no sender.
-	signals sync.Pool
 
 	mu       sync.Mutex
 	queue    queue
@@ -51,9 +49,7 @@ type lane struct {
 
 // send returns when a has its answer or ctx ends.
 func (l *lane) send(ctx context.Context, a *attempt) error {
-	if a.answered, _ = l.signals.Get().(chan struct{}); a.answered == nil {
-		a.answered = make(chan struct{}, 1)
-	}
+	a.answered = make(chan struct{})
 	l.mu.Lock()
 	err := l.queue.push(a)
 	quiet := l.spareBell != nil
@@ -73,7 +69,6 @@ func (l *lane) send(ctx context.Context, a *attempt) error {
 	answered.Wait()
 	select {
 	case <-a.answered:
-		l.signals.Put(a.answered) // only here: a caller that has left may still get its signal
 		return a.err
 	case <-a.cancelled:
 	case <-a.timedOut:
@@ -137,7 +132,7 @@ func (l *lane) run(b *batch) {
 // finish hands out b's answers and returns the next batch, or nil if the lane stays idle.
 func (l *lane) finish(b *batch, inbox chan *batch) *batch {
 	for _, a := range b.attempts {
-		a.answered <- struct{}{}
+		close(a.answered)
 	}
 	l.mu.Lock()
 	b.takeBell().Ring()
@@ -188,7 +183,7 @@ func (l *lane) reroute() {
 	for a := l.queue.first; a != nil; a = l.queue.first {
 		l.queue.remove(a)
 		a.err = errRerouted
-		a.answered <- struct{}{}
+		close(a.answered)
 	}
 }
 

@@ -60,7 +60,7 @@ type attempt struct {
 	queued         bool
 	extra          bool // it joined a crowded queue
 
-	answered chan struct{} // gets one signal, and has room for it
+	answered chan struct{}
 	reply    any
 	err      error
 	charged  chan error // nil unless the reply has started a charge
