@@ -64,7 +64,8 @@ type Config struct {
 	RecordClients bool
 
 	// Store and Ledger default to memory. Close does not close them. With both left
-	// out, and one origin, routes verify by the ledger's boxes as they do with Redis.
+	// out, one origin and no FIPS 140 mode, routes verify by the ledger's boxes as they
+	// do with Redis.
 	Store  Store
 	Ledger Ledger
 

@@ -42,7 +42,8 @@
 // whenever it finds no box, and the client then renews at the issuer. It accepts only
 // sessions in [ModeRequest], since it could guess the other modes' eight digits for another
 // origin. GODEBUG=fips140=only forbids the cipher of boxes: [New] then refuses VerifierKeys
-// and ServiceOrigins, and routes read the store.
+// and ServiceOrigins, and routes read the store. With fips140=on, only the default ledger
+// does without boxes.
 //
 // # Outages
 //

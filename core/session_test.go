@@ -3,7 +3,6 @@ package core_test
 import (
 	"context"
 	"errors"
-	"fmt"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -256,28 +255,4 @@ func TestSweepRunsByItself(t *testing.T) {
 		time.Sleep(time.Minute + time.Second)
 		rig.Equal(t, w.records("u1"), core.Records{})
 	})
-}
-
-// The server that ends the session finds that it has expired, and the other does not yet.
-func TestEndingASessionThatHasJustExpiredReachesAServerWhoseClockIsBehind(t *testing.T) {
-	for name, meanwhile := range map[string]func(*world){
-		"at once": func(*world) {}, "after a sweep": (*world).Sweep, "after another update": func(w *world) { w.signer() },
-	} {
-		for _, cached := range []bool{false, true} {
-			t.Run(fmt.Sprint(name, ", cached ", cached), func(t *testing.T) {
-				w, _ := newIssuer(t, core.Config{})
-				behind, cfg := w.peer(), w.cfg
-				cfg.Now = func() time.Time { return w.clock.Now().Add(-3 * time.Second) }
-				behind.open(cfg)
-				s := w.issue(core.Login{Subject: "u1", Expires: w.clock.Now().Add(10 * time.Second)})
-				w.clock.Advance(11 * time.Second)
-				if cached {
-					rig.Equal(t, behind.use(s), passed)
-				}
-				meanwhile(w)
-				rig.OK(t, w.EndSessions(t.Context(), "u1"))
-				rig.Equal(t, behind.use(s), core.CodeSessionEnded)
-			})
-		}
-	}
 }

@@ -26,6 +26,11 @@ import (
 // clockSlack is how far the clocks of two servers are taken to differ.
 const clockSlack = 5 * time.Second
 
+// justExpired reports that s is over, but perhaps not for a server whose clock is behind.
+func (s SessionRecord) justExpired(now time.Time) bool {
+	return s.expired(now) && !s.expired(now.Add(-clockSlack))
+}
+
 // sessions issues, renews and ends sessions, and keeps their keys. It may touch
 // the verifier, the master secrets, the store and the ledger.
 type sessions struct {

@@ -13,18 +13,22 @@ type edit struct {
 	Records
 	now    time.Time
 	events []Event // sent once the change is stored
-	// justExpired are the deleted sessions that another server may still take for live.
+	// justExpired are the sessions that are ended only because they have expired.
 	justExpired []string
 }
 
-// deleteExpired leaves the sessions that are half ended, whose event is still due.
+// deleteExpired leaves the sessions that are half ended, whose event is still due. It ends
+// those that another server may take for live: without their rows, no logout could reach it.
 func (e *edit) deleteExpired() {
+	for i, session := range e.Sessions {
+		if !session.Ended && session.justExpired(e.now) {
+			e.Sessions[i].Ended = true
+			e.justExpired = append(e.justExpired, session.ID)
+		}
+	}
 	change := e.expired(e.now)
 	change.DeleteSessions = slices.DeleteFunc(change.DeleteSessions, func(id string) bool {
 		session, _ := e.session(id)
-		if !session.Ended && !session.expired(e.now.Add(-clockSlack)) {
-			e.justExpired = append(e.justExpired, id)
-		}
 		return session.Ended
 	})
 	e.apply(change)

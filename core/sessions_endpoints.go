@@ -154,5 +154,8 @@ func (s *sessions) logout(ctx context.Context, in *arrival) (Response, error) {
 	if id, unknown := errors.AsType[unknownSession](err); unknown && s.sealsBoxes() {
 		err = cmp.Or(s.ledger.Drop(ctx, string(id)), err)
 	}
+	if id, expired := errors.AsType[justExpiredSession](err); expired {
+		err = cmp.Or(s.endSession(ctx, string(id)), err)
+	}
 	return response, err
 }

@@ -46,9 +46,7 @@ func (s *sessions) update(ctx context.Context, subject string, change func(*edit
 	// A client that hangs up now must not leave its session half ended.
 	ctx = context.WithoutCancel(ctx)
 	events, err := s.finishEndings(ctx, subject, e.Sessions)
-	if err == nil {
-		s.dropExpired(ctx, e.justExpired)
-	}
+	events = slices.DeleteFunc(events, func(ended Event) bool { return slices.Contains(e.justExpired, ended.SessionID) })
 	for _, event := range e.events {
 		event.Subject = subject
 		events = append(events, event)
@@ -58,16 +56,6 @@ func (s *sessions) update(ctx context.Context, subject string, change func(*edit
 		return fmt.Errorf("otjwt: %w: %w", errUnfinished, err)
 	}
 	return nil
-}
-
-// dropExpired is for a server whose clock is behind. It still takes these sessions for
-// live, and without their rows no logout can reach it.
-func (s *sessions) dropExpired(ctx context.Context, sessionIDs []string) {
-	for _, id := range sessionIDs {
-		if s.ledger.Drop(ctx, id) != nil {
-			return // they expire there too, as soon as its clock gets that far
-		}
-	}
 }
 
 // sweepStore leaves what has just expired to update, which also drops it from the ledger.
@@ -165,6 +153,11 @@ type unknownSession string
 
 func (unknownSession) Error() string { return "the store has no such session" }
 
+// justExpiredSession is the id of a session that a server whose clock is behind still accepts.
+type justExpiredSession string
+
+func (justExpiredSession) Error() string { return "the session has just expired" }
+
 // liveSession reads the store, uncached.
 func (s *sessions) liveSession(ctx context.Context, now time.Time, id string) (SessionRecord, KeyRecord, error) {
 	session, key, err := s.store.Session(ctx, id)
@@ -180,6 +173,8 @@ func (s *sessions) liveSession(ctx context.Context, now time.Time, id string) (S
 			err = refusal.SessionEnded(nil)
 		}
 		s.reporter.emit(ctx, events...)
+	case session.justExpired(now):
+		err = refusal.SessionEnded(justExpiredSession(id))
 	case session.expired(now) || key.ID == "" || key.expired(now):
 		err = refusal.SessionEnded(nil)
 	}
