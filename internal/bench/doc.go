@@ -38,10 +38,12 @@
 // that from waking a thread. A net/http server wakes one for each request anyway, so it
 // gains nothing from that, while fasthttp, which Fiber runs on, does.
 //
-// The targets with 64 in flight hold on some machines and not on others. Most of what is
-// left is hashing, Redis's two commands for a spend, and the round trips. A busy server
-// could hold calls back to fill its round trips, but does not: a wait short enough to go
-// unnoticed saves CPU only in a closed loop like this one, not when requests come at random.
+// With 64 in flight, the targets are 0.35 of the deny-list for a cached token and 0.7 for
+// one that is not. The machine of docs/performance.md misses the first in every run, and
+// the second in some. The cost is spread over hashing, Redis's two commands for a spend,
+// round trips and garbage. A busy server could hold calls back to fill its round trips,
+// but does not: in trials, a wait short enough to go unnoticed saved CPU in a closed loop
+// like this one, but hardly any for random arrivals.
 //
 // On a Cluster, each primary has round trips of its own, and each spend a script of its own.
 //
