@@ -76,7 +76,9 @@
 // Store and ledger are swept every minute, for at most 30 s each. If one sweep fails the
 // other still runs, and one that hangs is not started again. A sweep leaves the rows that
 // expired in the last 5 s, so that a logout still reaches a server whose clock is that far
-// behind.
+// behind. In that time /logout ends such a session before it checks the signature. If ending
+// it is retried, or a request meets it half-way, [EventSessionEnded] is sent although the
+// cause was age.
 //
 // # Logs and events
 //

@@ -27,7 +27,7 @@ type Gate struct {
 	timeout time.Duration
 	grace   time.Duration // if not 0, the longest wait after the caller's context ends
 	inline  *alarms       // nil unless calls run on the caller's goroutine
-	slots   *slots        // nil if they do
+	slots   *slots        // nil in an inline gate, whose calls have no bound
 }
 
 // New returns a gate that gives each call a goroutine, and abandons it after timeout.
